@@ -1,0 +1,148 @@
+"""The `ckgpav` search: the last segment that can answer within the tolerance wins."""
+
+import threading
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ckstream.arrays import Bools, Floats, Ints
+from ckstream.ck.segment import Segment
+from ckstream.ck.types import answer
+from ckstream.compiled import compiled, floats_at
+from ckstream.lookup import merge_spans
+from ckstream.priority import next_span, priority_tree
+from ckstream.rotations.attitude import Pointing, Status
+
+_ADDRESS, _SIZE, _KIND, _FRAME = range(4)
+_MISSING = int(Status.OUTSIDE)
+_NOT_READ = 255  # a status within this module: the row needs a segment that is still on disk
+
+
+class Instrument:
+    """All the segments of one CK ID, lowest priority first."""
+
+    def __init__(self, segments: Sequence[Segment]) -> None:
+        self.segments = segments
+        self.frames = sorted({segment.frame for segment in segments})
+        self._table = np.array([(0, 0, s.kind, s.frame) for s in segments], np.int64).reshape(-1, 4)
+        self._spans = np.array([(s.begin_ticks, s.end_ticks) for s in segments]).reshape(-1, 2)
+        has_av = np.array([segment.has_av for segment in segments], bool)
+        self._trees = {
+            False: priority_tree(self._spans),
+            True: priority_tree(np.where(has_av[:, None], self._spans, [np.inf, -np.inf])),
+        }
+        self._reading = threading.Lock()
+
+    def search(self, ticks: Floats, tol: float, need_av: bool) -> tuple[Pointing, Ints]:
+        """Pointing relative to each row's own segment's frame, and the IDs of those frames.
+
+        Segments without rates do not exist for a search that needs them.
+        """
+        found, frames, missing = self._search(ticks, tol, need_av, 1)
+        if missing:
+            status = found.status_code
+            rows = np.flatnonzero(status == _MISSING)
+            first, last = self._extent
+            status[rows[(ticks[rows] >= first) & (ticks[rows] <= last)]] = Status.GAP
+            status[rows[~np.isfinite(ticks[rows])]] = Status.BAD_TIME
+        return found, frames
+
+    def coverage(self) -> Floats:
+        return merge_spans(np.vstack([segment.coverage() for segment in self.segments]))
+
+    def _search(
+        self, ticks: Floats, tol: float, need_av: bool, read_ahead: int
+    ) -> tuple[Pointing, Ints, int]:
+        count = len(ticks)
+        status, frames = np.empty(count, np.uint8), np.empty(count, np.int32)
+        columns = status, np.empty((count, 4)), np.empty((count, 3)), np.empty(count), frames
+        wanted = np.zeros(len(self.segments), np.bool_)
+        tree = self._trees[need_av]
+        missing = _search(tree, self._table, ticks, tol, need_av, read_ahead, wanted, *columns)
+        found = Pointing(*columns[:4])
+        if missing and wanted.any():
+            self._read(np.flatnonzero(wanted))
+            rows = np.flatnonzero(status == _NOT_READ)
+            # Reading further ahead each time keeps a fall through many segments linear.
+            rest, rest_frames, _ = self._search(ticks[rows], tol, need_av, 2 * read_ahead)
+            found.assign(rows, rest)
+            found.clkout[rows], frames[rows] = rest.clkout, rest_frames
+            missing = int(np.count_nonzero(status))
+        return found, frames, missing
+
+    def _read(self, indices: Iterable[int]) -> None:
+        with self._reading:
+            for index in indices:
+                packed = self.segments[index].packed
+                self._table[index, _SIZE] = len(packed)
+                self._table[index, _ADDRESS] = packed.ctypes.data  # last: other threads watch it
+
+    @cached_property
+    def _extent(self) -> tuple[float, float]:
+        """The first and last covered ticks. Descriptors may claim more than their data hold."""
+        first, last = np.inf, -np.inf
+        with self._reading:
+            for index in np.argsort(self._spans[:, 0]):
+                if self._spans[index, 0] < first:
+                    data = self.segments[index].coverage()[:, 0].min(initial=np.inf)
+                    first = min(first, max(self._spans[index, 0], data))
+            for index in np.argsort(-self._spans[:, 1]):
+                if self._spans[index, 1] > last:
+                    data = self.segments[index].coverage()[:, 1].max(initial=-np.inf)
+                    last = max(last, min(self._spans[index, 1], data))
+        return first, last
+
+
+@compiled
+def _search(
+    tree: Floats,
+    table: Ints,
+    ticks: Floats,
+    tol: float,
+    need_av: bool,
+    read_ahead: int,
+    wanted: Bools,
+    status: Ints,
+    quaternion: Floats,
+    av: Floats,
+    clkout: Floats,
+    frames: Ints,
+) -> int:
+    """Fill the last five arrays, mark segments to read in `wanted`, and count the rows left."""
+    missing, piece = 0, -1
+    top, above, under = -1, np.inf, -np.inf  # the first segment to try, while within these bounds
+    nothing = (np.nan, np.nan, np.nan, np.nan), (np.nan, np.nan, np.nan)
+    for row in range(len(ticks)):
+        time = ticks[row]
+        early, late = max(time - tol, 0.0), time + tol
+        leaf = len(tree) // 2 + max(top, 0)
+        if not (tol >= 0 and abs(time) < np.inf):
+            segment = -1
+        elif above < early <= tree[leaf, 1] and tree[leaf, 0] <= late < under and top >= 0:
+            segment = top
+        else:
+            top, above, under = next_span(tree, len(table), early, late)
+            segment = top
+        unread, answered = 0, np.nan
+        q, rate = nothing
+        while segment >= 0 and unread < read_ahead:
+            if table[segment, _ADDRESS] == 0:
+                wanted[segment] = True
+                unread += 1
+            else:
+                packed = floats_at(table[segment, _ADDRESS], table[segment, _SIZE])
+                piece, answered, q, rate = answer(table[segment, _KIND], packed, time, tol, piece)
+                if answered == answered:
+                    break
+            segment = next_span(tree, segment, early, late)[0]
+        if answered == answered and not unread:
+            status[row], frames[row] = 0, table[segment, _FRAME]
+        else:
+            status[row], frames[row] = _NOT_READ if unread else _MISSING, 0
+            answered, (q, rate) = np.nan, nothing
+            missing += 1
+        clkout[row] = answered
+        quaternion[row, 0], quaternion[row, 1], quaternion[row, 2], quaternion[row, 3] = q
+        av[row, 0], av[row, 1], av[row, 2] = rate if need_av else nothing[1]
+    return missing

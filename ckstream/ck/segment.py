@@ -1,0 +1,51 @@
+"""A CK segment: its descriptor, and its data once a query needs them."""
+
+from contextlib import AbstractContextManager
+from functools import cached_property
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.ck import pieces
+from ckstream.ck.types import TYPES
+from ckstream.errors import CkstreamError, located, quoted
+from ckstream.formats.daf import Array, damaged
+from ckstream.lookup import merge_spans
+
+SUMMARY_SHAPE = (2, 6)
+
+
+class Segment:
+    def __init__(self, array: Array, file: object) -> None:
+        """`file` is what messages about the data should name."""
+        self.array = array
+        self._file = file
+        self.begin_ticks, self.end_ticks = array.doubles
+        self.instrument, self.frame, self.kind, rates = array.integers
+        self.has_av = rates != 0
+        with located(f"segment {quoted(array.name)}"):
+            if not -np.inf < self.begin_ticks <= self.end_ticks < np.inf:
+                raise damaged(f"it runs from tick {self.begin_ticks} to {self.end_ticks}")
+            if self.kind not in TYPES:
+                raise CkstreamError(
+                    f"it is of CK type {self.kind}, and the known types are {list(TYPES)}",
+                    "SPICE(CKUNKNOWNDATATYPE)",
+                )
+            TYPES[self.kind].check(array.words, self.has_av)
+
+    @cached_property
+    def packed(self) -> Floats:
+        with self._located():
+            words = self.array.words[:]
+            # The bound also keeps sums and products of these numbers finite.
+            if not np.all(np.abs(words) < 1e100):
+                raise damaged("it holds a number that is not finite, or is absurdly large")
+            TYPES[self.kind].check(words, self.has_av)
+            return TYPES[self.kind].prepare(words, self.has_av)
+
+    def coverage(self) -> Floats:
+        """(n, 2) spans of ticks."""
+        return merge_spans(pieces.spans(self.packed))
+
+    def _located(self) -> AbstractContextManager[None]:
+        return located(f"{self._file}: segment {quoted(self.array.name)}")

@@ -1,0 +1,28 @@
+"""Type 1: discrete instances, with nothing between them."""
+
+from ckstream.arrays import Floats
+from ckstream.ck import pieces
+from ckstream.compiled import compiled
+from ckstream.formats.daf import Words
+from ckstream.rotations.single import Quaternion, Vector, quaternion_at, vector_at
+
+
+def check(words: Words | Floats, has_av: bool) -> None:
+    (count,) = pieces.counts(words[-1:], 1)
+    pieces.require_size(len(words), (8 if has_av else 5) * count + pieces.directory_size(count) + 1)
+
+
+def split(words: Floats, has_av: bool) -> tuple[Floats, Floats]:
+    """The records as stored, and their times. Type 3 begins in the same way."""
+    count, width = int(words[-1]), 7 if has_av else 4
+    return words[: width * count].reshape(count, width), words[width * count :][:count]
+
+
+def prepare(words: Floats, has_av: bool) -> Floats:
+    records, times = split(words, has_av)
+    return pieces.pack(times, times, pieces.attitudes(records))
+
+
+@compiled
+def evaluate(payload: Floats, piece: int) -> tuple[Quaternion, Vector]:
+    return quaternion_at(payload, 7 * piece), vector_at(payload, 7 * piece + 4)

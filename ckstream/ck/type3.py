@@ -1,0 +1,57 @@
+"""Type 3: instances, with rotation about a fixed axis between neighbours of one interval."""
+
+import numpy as np
+
+from ckstream.arrays import Bools, Floats, as_floats
+from ckstream.ck import pieces, type1
+from ckstream.compiled import compiled
+from ckstream.formats.daf import Words, damaged
+from ckstream.rotations.batch import turns_between
+from ckstream.rotations.single import (
+    Quaternion,
+    Vector,
+    add,
+    quaternion_at,
+    scale,
+    turned,
+    vector_at,
+)
+
+
+def check(words: Words | Floats, has_av: bool) -> None:
+    intervals, count = pieces.counts(words[-2:], 2)
+    directories = pieces.directory_size(count) + pieces.directory_size(intervals)
+    pieces.require_size(len(words), (8 if has_av else 5) * count + intervals + directories + 2)
+
+
+def prepare(words: Floats, has_av: bool) -> Floats:
+    """A piece an instance: up to the next one, or of no length at the end of an interval."""
+    records, times = type1.split(words, has_av)
+    intervals = int(words[-2])
+    starts = words[: -2 - pieces.directory_size(intervals)][-intervals:]
+    following = np.arange(len(times)) + continues(times, starts)
+    attitudes = pieces.attitudes(records)
+    quaternion = as_floats(attitudes[:, :4])
+    turns = turns_between(quaternion, quaternion[following])
+    # The spare row gives the last piece a successor to read, with a weight of zero.
+    payload = np.vstack([np.hstack([attitudes, turns]), np.zeros(10)])
+    return pieces.pack(times, times[following], payload)
+
+
+def continues(times: Floats, interval_starts: Floats) -> Bools:
+    """Whether each instance is in the same interval as the next."""
+    pieces.require_order(interval_starts)
+    if interval_starts[0] > times[0]:
+        raise damaged("its first interval starts after its first record")
+    interval = np.searchsorted(interval_starts, times, "right")
+    return np.append(interval[:-1] == interval[1:], False)
+
+
+@compiled
+def evaluate(
+    payload: Floats, piece: int, elapsed_ticks: float, length_ticks: float
+) -> tuple[Quaternion, Vector]:
+    at = 10 * piece
+    part = elapsed_ticks / length_ticks if elapsed_ticks > 0 else 0.0
+    av = add(scale(vector_at(payload, at + 4), 1 - part), scale(vector_at(payload, at + 14), part))
+    return turned(quaternion_at(payload, at), scale(vector_at(payload, at + 7), part)), av

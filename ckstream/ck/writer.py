@@ -1,0 +1,102 @@
+"""Making CK segments and files. A segment is checked whole before any file is touched."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ckstream.arrays import Bools, Floats
+from ckstream.ck import type2
+from ckstream.ck.segment import SUMMARY_SHAPE
+from ckstream.errors import CkstreamError, quoted
+from ckstream.formats.daf import Array
+from ckstream.formats.daf_writer import encode_daf
+
+_NAME_CHARS = 40
+
+
+def encode_ck(name: str, comments: Sequence[str], segments: Sequence[Array]) -> bytes:
+    return encode_daf("CK", name, SUMMARY_SHAPE, comments, segments)
+
+
+def type2_segment(
+    name: str,
+    instrument: int,
+    frame: int,
+    intervals: type2.Intervals,
+    bounds_ticks: tuple[float, float] | None = None,
+) -> Array:
+    """`frame` is the reference frame's ID, and `bounds_ticks` by default just holds the data."""
+    starts, stops, quaternion, av, seconds_per_tick = intervals
+    _check_columns(starts, (stops, ()), (quaternion, (4,)), (av, (3,)), (seconds_per_tick, ()))
+    begin, end = bounds_ticks or (starts[0], stops[-1])
+    _check_descriptor(name, instrument, frame, (begin, end), (starts[0], stops[-1]))
+    # In a segment with several faults, CSPICE reports the earliest interval's.
+    _refuse_first(
+        (stops <= starts, "does not stop after it starts", "DEGENERATEINTERVAL"),
+        (_not_increasing(starts), "does not start after the one before", "TIMESOUTOFORDER"),
+        (np.r_[False, stops[:-1] > starts[1:]], "starts before the last stops", "BADSTOPTIME"),
+    )
+    _check_quaternions(quaternion)
+    return Array(name, (begin, end), (instrument, frame, 2, 1), type2.encode(intervals))
+
+
+def _check_columns(times: Floats, *columns: tuple[Floats, tuple[int, ...]]) -> None:
+    if times.ndim != 1 or not len(times):
+        raise CkstreamError("a segment needs at least one record", "SPICE(INVALIDNUMREC)")
+    for column, shape in ((times, ()), *columns):
+        if column.shape != (len(times), *shape):
+            raise CkstreamError(
+                f"an array has shape {column.shape}, and must have {(len(times), *shape)}"
+            )
+        bad = ~(np.abs(column) < 1e100).reshape(len(times), -1).all(axis=1)
+        _refuse_first((bad, "holds a number that is not finite", "INVALIDVALUE"))
+
+
+def _check_descriptor(
+    name: str, instrument: int, frame: int, bounds: tuple[float, float], data: tuple[float, float]
+) -> None:
+    if not name:
+        raise CkstreamError("the segment ID is empty; give one", "SPICE(EMPTYSTRING)")
+    if not (-np.inf < bounds[0] <= data[0] and data[1] <= bounds[1] < np.inf):
+        raise CkstreamError(
+            "the descriptor's ticks, {} to {}, must enclose the data's, {} to {}".format(
+                *bounds, *data
+            ),
+            "SPICE(INVALIDDESCRTIME)",
+        )
+    if frame == 0:
+        raise CkstreamError(
+            "the reference frame is unknown; load the kernel that defines it",
+            "SPICE(INVALIDREFFRAME)",
+        )
+    if not (name.isascii() and name.isprintable()):
+        raise CkstreamError(
+            f"the segment ID {quoted(name)} must be printable ASCII", "SPICE(NONPRINTABLECHARS)"
+        )
+    if len(name.rstrip()) > _NAME_CHARS:
+        raise CkstreamError(
+            f"the segment ID {quoted(name)} must have at most {_NAME_CHARS} characters",
+            "SPICE(SEGIDTOOLONG)",
+        )
+    if data[0] < 0:
+        raise CkstreamError(
+            f"the first time is {data[0]}, and ticks cannot be negative", "SPICE(INVALIDSCLKTIME)"
+        )
+    if not -(2**31) <= instrument < 2**31:
+        raise CkstreamError(f"the instrument ID {instrument} does not fit in 32 bits")
+
+
+def _check_quaternions(quaternion: Floats) -> None:
+    _refuse_first((np.count_nonzero(quaternion, axis=1) == 0, "has a zero quaternion", "ZEROQUATERNION"))
+
+
+def _not_increasing(times: Floats) -> Bools:
+    return np.append(False, times[1:] <= times[:-1])
+
+
+def _refuse_first(*faults: tuple[Bools, str, str]) -> None:
+    present = [(int(bad.argmax()), order) for order, (bad, _, _) in enumerate(faults) if bad.any()]
+    if present:
+        row, order = min(present)
+        _, fault, code = faults[order]
+        raise CkstreamError(f"record {row + 1} of the segment {fault}", f"SPICE({code})")

@@ -1,0 +1,40 @@
+"""The one exception that ckstream raises."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class CkstreamError(Exception):
+    """A fault in the input, with its cause and remedy as the message.
+
+    `code` is CSPICE's short message for the same fault, such as "SPICE(TIMESOUTOFORDER)",
+    or None where CSPICE has none.
+    """
+
+    def __init__(self, message: str, code: str | None = None) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of the message of any error from the block, the system's included."""
+    try:
+        yield
+    except CkstreamError as error:
+        raise CkstreamError(f"{place}: {error}", error.code) from error
+    except OSError as error:
+        raise CkstreamError(f"{place}: {error.strerror or error}") from error
+
+
+def quoted(value: object, limit: int = 60) -> str:
+    """A user's value for a message: escaped, and cut where it is long."""
+    text = repr(value)
+    return text if len(text) <= limit else text[:limit] + "..."
+
+
+def listed(values: Iterable[object], limit: int = 20) -> str:
+    """The first few of `values` for a message."""
+    names = [str(value) for value in values]
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return (", ".join(names[:limit]) or "none") + more

@@ -1,0 +1,31 @@
+"""Replacing a file so that readers, and a restart after a crash, see all of it or none."""
+
+import os
+from pathlib import Path
+
+
+def replace_file(
+    path: Path, content: bytes, staging: Path | None = None, mode: int = 0o666
+) -> None:
+    """`staging` is a directory on the same file system; by default, the file's own.
+
+    The temporary name is fixed, so a crash leaves nothing that the next call does not reuse, and
+    the caller must be the only writer.
+    """
+    temporary = (staging or path.parent) / f".{path.suffix[1:]}.partial"
+    temporary.unlink(missing_ok=True)
+    try:
+        with os.fdopen(
+            os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb"
+        ) as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+    directory = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(directory)
+    finally:
+        os.close(directory)

@@ -1,0 +1,228 @@
+"""Calendar dates in the spellings that SPICE reads. Leap seconds are the caller's business."""
+
+import math
+import re
+from datetime import date
+from typing import NamedTuple
+
+from ckstream.errors import CkstreamError, quoted
+
+DAY_S = 86_400
+J2000_JULIAN_DATE = 2_451_545
+MONTHS = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST", "SEPTEMBER"),
+    *("OCTOBER", "NOVEMBER", "DECEMBER"),
+)
+_WEEKDAYS = ("MONDAY", "TUESDAY", "WEDNESDAY", "THURSDAY", "FRIDAY", "SATURDAY", "SUNDAY")
+_ZONE_HOURS = dict(EST=-5, EDT=-4, CST=-6, CDT=-5, MST=-7, MDT=-6, PST=-8, PDT=-7)  # noqa: C408
+_SYSTEMS = {"UTC": "UTC", "TDB": "TDB", "TDT": "TDT", "TT": "TDT"}
+_MAX_CHARS = 200
+_CYCLE_YEARS, _CYCLE_DAYS = 400, 146_097  # after which the Gregorian calendar repeats
+
+_CLOCK = r"\d{1,2}(?::\d{1,2}){0,2}(?:\.\d*)?"
+_ISO = re.compile(rf"(\d+)-(\d{{1,3}})(?:-(\d\d?))?T({_CLOCK})?(?:Z|([-+])(\d\d):(\d\d))?")
+_JULIAN = re.compile(r"JD\s*(-?\d+)(\.\d*)?|(-?\d+)(\.\d*)?\s*JD")
+_LABEL = re.compile(
+    r"(?<![A-Z])(?:UTC([-+])(\d\d?)(?::(\d\d?))?|([AP])\.?M\.?|(A\.?D|B\.?C)\.?|([A-Z]+)\.?)(?![A-Z])"
+)
+_TIME_OF_DAY = re.compile(r"(?<![\d:])\d{1,2}(?::\d{1,2}){1,2}(?:\.\d*)?(?![\d:])")
+_FIELD = re.compile(r"'?\d+(?:\.\d*)?|[A-Z]+|[^\s,/-]")
+
+
+class Date(NamedTuple):
+    """An instant as a calendar names it, with any time zone taken out."""
+
+    day: int  # since 2000-01-01
+    seconds: float  # into the day: 86,400 or more in a leap second
+    system: str | None = None  # "UTC", "TDB" or "TDT", where the text says
+
+    @property
+    def seconds_past_j2000(self) -> float:
+        """Counting 86,400 to every day."""
+        return self.day * DAY_S - DAY_S // 2 + self.seconds
+
+
+class _Labels(NamedTuple):
+    system: str | None = None
+    zone_minutes: int = 0
+    half_day: str | None = None
+    era: str | None = None
+
+
+def day_number(year: int, month: int, day: int) -> int:
+    """Days since 2000-01-01 in the Gregorian calendar, for any year."""
+    cycles, years = divmod(year - 2000, _CYCLE_YEARS)
+    return (date(2000 + years, month, day) - date(2000, 1, 1)).days + cycles * _CYCLE_DAYS
+
+
+def calendar_date(day: int) -> tuple[int, int, int]:
+    """The year, month and day for a `day_number`."""
+    cycles, days = divmod(day, _CYCLE_DAYS)
+    found = date.fromordinal(date(2000, 1, 1).toordinal() + days)
+    return found.year + cycles * _CYCLE_YEARS, found.month, found.day
+
+
+def parse_date(text: str, *, guess: bool = True) -> Date:
+    """Read an ISO, day-of-year, month-name or Julian date.
+
+    With `guess`, 02/03/2013 is in February and a short year is from 1969 to 2068, as in SPICE.
+    Without it, both are errors.
+    """
+    try:
+        if len(text) > _MAX_CHARS or not text.isascii():
+            raise _unreadable()
+        upper = text.upper().strip()
+        if iso := _ISO.fullmatch(upper):
+            return _iso_date(iso, guess)
+        rest, labels = _take_labels(upper)
+        if julian := _JULIAN.fullmatch(rest):
+            return _julian_date(julian, labels)
+        if (iso := _ISO.fullmatch(rest)) and not iso[5]:
+            return _iso_date(iso, guess, labels)
+        return _free_form_date(rest, labels, guess)
+    except CkstreamError as error:
+        raise CkstreamError(f"{quoted(text)} is not a date: {error}", error.code) from None
+
+
+def _unreadable(reason: str = "write it as 2013-02-25T06:30:00") -> CkstreamError:
+    return CkstreamError(reason, "SPICE(UNPARSEDTIME)")
+
+
+def _out_of_range(reason: str) -> CkstreamError:
+    return CkstreamError(reason, "SPICE(BADTIMESTRING)")
+
+
+def _take_labels(text: str) -> tuple[str, _Labels]:
+    """Remove the words that may stand anywhere, and say what they were."""
+    found: dict[str, str | int] = {}
+
+    def note(field: str, value: str | int) -> None:
+        if field in found:
+            raise _unreadable("its labels conflict")
+        found[field] = value
+
+    def take(match: re.Match[str]) -> str:
+        sign, hours, minutes, half_day, era, word = match.groups()
+        if sign or word in _ZONE_HOURS:
+            note("system", "UTC")
+            note("zone_minutes", _offset(sign, hours, minutes) if sign else 60 * _ZONE_HOURS[word])
+        elif half_day:
+            note("half_day", half_day)
+        elif era:
+            note("era", era[0])
+            return "#"  # marks the number before it as the year
+        elif word.removeprefix("JD") in _SYSTEMS:
+            note("system", _SYSTEMS[word.removeprefix("JD")])
+            return "JD" if word.startswith("JD") else " "
+        elif not _abbreviates(word, _WEEKDAYS):
+            return str(word)
+        return " "
+
+    rest = _LABEL.sub(take, text.replace("(", " ").replace(")", " "))
+    return rest.strip(), _Labels(**found)  # type: ignore[arg-type]
+
+
+def _offset(sign: str, hours: str, minutes: str | None) -> int:
+    if int(hours) > 14 or int(minutes or 0) > 59:
+        raise _out_of_range("its time zone is out of range")
+    return int(sign + "1") * (60 * int(hours) + int(minutes or 0))
+
+
+def _abbreviates(word: str, names: tuple[str, ...]) -> int:
+    """The number, from one, of the name that `word` begins; otherwise zero."""
+    return next((n for n, name in enumerate(names, 1) if word[2:] and name.startswith(word)), 0)
+
+
+def _iso_date(match: re.Match[str], guess: bool, labels: _Labels | None = None) -> Date:
+    year, middle, day, clock, *zone = match.groups()
+    labels = labels or (_Labels("UTC", _offset(*zone)) if zone[0] else _Labels())
+    fields = [year, middle, day] if day else [year, middle]
+    return _assemble(fields, clock.split(":") if clock else [], labels, guess)
+
+
+def _julian_date(match: re.Match[str], labels: _Labels) -> Date:
+    whole, fraction = match[1] or match[3], match[2] or match[4] or "."
+    if labels.zone_minutes or labels.half_day or len(whole) > 10:
+        raise _unreadable()
+    days, part = divmod(math.copysign(float(f"0{fraction}"), float(whole)) + 0.5, 1)
+    return Date(int(whole) - J2000_JULIAN_DATE + int(days), part * DAY_S, labels.system)
+
+
+def _free_form_date(text: str, labels: _Labels, guess: bool) -> Date:
+    text = re.sub(r"(\d+)\s*#", r"'\1", text.replace("::", "//"))
+    clock: list[str] = []
+    if time := _TIME_OF_DAY.search(text):
+        clock, text = time[0].split(":"), text[: time.start()] + " " + text[time.end() :]
+    fields = _FIELD.findall(text)
+    words = [field for field in fields if not field[-1].isdigit() and not field[0].isdigit()]
+    by_day_of_year = not words and re.match(r"[\s,]*'?\d+[\s,-]+'?[\d.]+\s*(/|$)", text)
+    count = 2 if by_day_of_year else 3
+    fields, spaced_clock = fields[:count], fields[count:]
+    if len(fields) < count or (clock and spaced_clock) or len(spaced_clock) > 3:
+        raise _unreadable()
+    if by_day_of_year:
+        if _is_year(fields[1]) and not _is_year(fields[0]):
+            fields.reverse()
+    elif words:
+        fields = _order_by_month_name(fields, words)
+    elif not _is_year(fields[0]):
+        if not re.search(r"\d\s*/\s*\d+\s*/\s*'?\d", text) and not _is_year(fields[2]):
+            raise _unreadable("write the year first, in four digits")
+        if not guess:
+            raise _unreadable("the order of day and month is ambiguous; write the year first")
+        fields = [fields[2], fields[0], fields[1]]
+    return _assemble(fields, clock or spaced_clock, labels, guess)
+
+
+def _is_year(field: str) -> bool:
+    return field.startswith("'") or (field.isdigit() and len(field) >= 4)
+
+
+def _order_by_month_name(fields: list[str], words: list[str]) -> list[str]:
+    month = _abbreviates(words[0], MONTHS)
+    if len(words) > 1 or not month or words[0] not in fields:
+        raise _unreadable()
+    year, day = (field for field in fields if field != words[0])
+    if _is_year(day) or (fields[0] == words[0] and not _is_year(year)):
+        year, day = day, year
+    return [year, str(month), day]
+
+
+def _assemble(fields: list[str], clock: list[str], labels: _Labels, guess: bool) -> Date:
+    """From year, month and day (or year and day of it), then hours, minutes and seconds."""
+    parts = [fields[0].lstrip("'"), *fields[1:], *clock]
+    if not all(part.isdigit() for part in parts[:-1]) or not parts[-1][0].isdigit():
+        raise _unreadable()
+    year = int(parts[0])
+    if year < 100 and not labels.era:
+        if not guess:
+            raise _unreadable("its century is ambiguous; write the year in four digits")
+        year += 1900 if year >= 69 else 2000
+    if year > 999_999 or (year == 0 and labels.era):
+        raise _out_of_range("its year is out of range")
+    year = 1 - year if labels.era == "B" else year
+    day, day_fraction = divmod(float(fields[-1]), 1)
+    try:
+        if len(fields) == 3:
+            number = day_number(year, int(fields[1]), int(day))
+        else:
+            number = day_number(year, 1, 1) + int(day) - 1
+            if not day_number(year, 1, 1) <= number < day_number(year + 1, 1, 1):
+                raise ValueError
+    except (ValueError, OverflowError):
+        raise _out_of_range("the calendar has no such day") from None
+    minutes, seconds = _time_of_day(clock, labels.half_day)
+    days, minutes = divmod(minutes - labels.zone_minutes, 1440)
+    if seconds >= 60 and minutes != 1439:
+        raise _out_of_range("only the last minute of a UTC day can have a second 60")
+    return Date(number + int(days), 60 * minutes + seconds + day_fraction * DAY_S, labels.system)
+
+
+def _time_of_day(clock: list[str], half_day: str | None) -> tuple[float, float]:
+    """Minutes into the day, and seconds into that minute."""
+    hours, minutes, seconds = [*map(float, clock), 0.0, 0.0, 0.0][:3]
+    if (not 1 <= hours < 13 if half_day else hours >= 24) or minutes >= 60 or seconds >= 61:
+        raise _out_of_range("its time of day is out of range")
+    if half_day:
+        hours = hours % 12 + (12 if half_day == "P" else 0)
+    return 60 * hours + minutes, seconds

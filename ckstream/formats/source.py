@@ -1,0 +1,77 @@
+"""A kernel file's bytes, read on demand or held in memory."""
+
+import hashlib
+import os
+import stat
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from ckstream.errors import CkstreamError
+
+_CHUNK_BYTES = 1 << 24
+
+
+class Stamp(NamedTuple):
+    """What changes when a file is written to or replaced."""
+
+    inode: int
+    size: int
+    modified_ns: int
+    changed_ns: int  # `cp -p` restores the other time, but cannot restore this one
+
+    @staticmethod
+    def of(status: os.stat_result) -> "Stamp":
+        return Stamp(status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+class Source:
+    """A file as it was when this object was made.
+
+    It holds no descriptor and no memory map, so there is no limit on the number of files, and a
+    file that changes gives an error where a map would crash the process.
+    """
+
+    def __init__(self, path: Path, content: bytes | None = None) -> None:
+        self.path = path.absolute()
+        self._content = content
+        self.stamp = Stamp(0, len(content), 0, 0) if content is not None else self._examine()
+
+    @property
+    def size(self) -> int:
+        return self.stamp.size
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256, in hexadecimal."""
+        digest = hashlib.sha256()
+        for offset in range(0, self.size, _CHUNK_BYTES):
+            digest.update(self.read(offset, _CHUNK_BYTES))
+        return digest.hexdigest()
+
+    def hold(self) -> bytes:
+        """Take the whole file into memory. What happens to it afterwards no longer matters."""
+        if self._content is None:
+            self._content = self.read(0, self.size)
+        return self._content
+
+    def read(self, offset: int, count: int) -> bytes:
+        """`count` bytes, or fewer where the file ends."""
+        if self._content is not None:
+            return self._content[offset : offset + count]
+        with self.path.open("rb") as file:
+            file.seek(offset)
+            data = file.read(count)
+            # A new link or mode moves the last field, and leaves the content alone.
+            if Stamp.of(os.fstat(file.fileno()))[:3] != self.stamp[:3]:
+                raise CkstreamError("the file changed after it was opened; load it again")
+        return data
+
+    def _examine(self) -> Stamp:
+        try:
+            status = self.path.stat()
+        except (FileNotFoundError, ValueError):
+            raise CkstreamError("no such file; check the path", "SPICE(NOSUCHFILE)") from None
+        if not stat.S_ISREG(status.st_mode):
+            raise CkstreamError("this is not a regular file; name each kernel, or a meta-kernel")
+        return Stamp.of(status)

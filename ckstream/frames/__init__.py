@@ -1,0 +1,1 @@
+"""Reference frames: one module a class of frame, and the chain between any two."""

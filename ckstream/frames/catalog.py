@@ -1,0 +1,80 @@
+"""Frames' names, IDs and classes, built in and from kernels."""
+
+import difflib
+from typing import NamedTuple
+
+from ckstream.errors import CkstreamError, listed, located, quoted
+from ckstream.formats.variables import Variables
+from ckstream.frames.inertial import INERTIAL_NAMES
+
+J2000 = 1
+INERTIAL, BODY_FIXED, CK, FIXED_OFFSET, DYNAMIC, SWITCH = range(1, 7)
+
+
+class Frame(NamedTuple):
+    id: int
+    name: str
+    kind: int  # SPICE's "class"
+    class_id: int  # what the data of that class call it
+
+
+_BUILT_IN = {
+    number: Frame(number, name, INERTIAL, number) for number, name in enumerate(INERTIAL_NAMES, 1)
+}
+_BUILT_IN_IDS = {frame.name: frame.id for frame in _BUILT_IN.values()}
+
+
+class Catalog:
+    """A kernel cannot redefine a built-in frame."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+
+    def id_of(self, name: str) -> int:
+        """Zero for an unknown name, as from `namfrm`."""
+        name = name.strip().upper()
+        if name in _BUILT_IN_IDS:
+            return _BUILT_IN_IDS[name]
+        variable = f"FRAME_{name}"
+        return self._variables.integer(variable) if variable in self._variables else 0
+
+    def name_of(self, frame_id: int) -> str:
+        """Empty for an unknown ID, as from `frmnam`."""
+        if frame_id in _BUILT_IN:
+            return _BUILT_IN[frame_id].name
+        variable = f"FRAME_{frame_id}_NAME"
+        return self._variables.string(variable) if variable in self._variables else ""
+
+    def get(self, frame_id: int) -> Frame | None:
+        if frame_id in _BUILT_IN:
+            return _BUILT_IN[frame_id]
+        if not (name := self.name_of(frame_id)):
+            return None
+        with located(f"frame {name}"):
+            kind, class_id = (
+                self._variables.integer(self.variable(frame_id, key))
+                for key in ("CLASS", "CLASS_ID")
+            )
+        return Frame(frame_id, name, kind, class_id)
+
+    def named(self, name: str) -> Frame:
+        if not isinstance(name, str):
+            raise CkstreamError(f"a frame is given by its name, and {quoted(name)} is not text")
+        if frame := self.get(self.id_of(name)):
+            return frame
+        close = difflib.get_close_matches(name[:80].upper(), self._names())
+        hint = f"; similar names: {listed(close)}" if close else ""
+        raise CkstreamError(
+            f"frame {quoted(name)} is unknown; load the frames kernel that defines it{hint}",
+            "SPICE(UNKNOWNFRAME)" if name else "SPICE(EMPTYSTRING)",
+        )
+
+    def variable(self, frame_id: int, key: str) -> str:
+        """The name of a frame's variable, which kernels may spell with its ID or its name."""
+        names = (f"FRAME_{spelling}_{key}" for spelling in (frame_id, self.name_of(frame_id)))
+        return self._variables.first_of(*names)
+
+    def _names(self) -> list[str]:
+        variables = self._variables
+        defined = (n for n in variables.names("FRAME_") if n.endswith("_NAME"))
+        return [*_BUILT_IN_IDS, *(variables.strings(n)[0] for n in defined if variables.is_text(n))]

@@ -1,0 +1,170 @@
+"""The way from one frame to another, which can differ from one time to the next."""
+
+from collections.abc import Callable, Container, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from ckstream.arrays import Floats, Ints
+from ckstream.errors import CkstreamError, located
+from ckstream.frames import catalog
+from ckstream.frames.catalog import Frame
+from ckstream.frames.ck import ck_link
+from ckstream.frames.context import Context
+from ckstream.frames.fixed_offset import fixed_offset_link
+from ckstream.frames.inertial import inertial_link
+from ckstream.frames.link import Fixed, Link, all_found
+from ckstream.rotations.attitude import Attitude, Status
+from ckstream.rotations.batch import compose, invert
+from ckstream.rotations.single import IDENTITY
+
+MAX_LINKS = 100
+
+_CLASSES: dict[int, Callable[[Frame, Context], Link | None]] = {
+    catalog.INERTIAL: lambda frame, _: inertial_link(frame.class_id),
+    catalog.CK: ck_link,
+    catalog.FIXED_OFFSET: fixed_offset_link,
+}
+
+Motion: TypeAlias = tuple[Floats, Floats]  # quaternions and rates; a constant has one row
+_AT_REST = np.zeros((1, 3))
+
+
+@dataclass(frozen=True)
+class _Trail:
+    """The frames above a starting frame, for those rows of a query that share them."""
+
+    rows: Ints | None  # None stands for all
+    frames: tuple[int, ...]  # the start comes first
+    steps: tuple[Motion, ...] = ()  # each from the next frame to this one
+    varies: bool = False
+    broken: Ints | Status = Status.NO_FRAME  # what to say if it ends too soon
+
+    def only(self, rows: Ints) -> "_Trail":
+        steps = tuple(_select(step, rows) for step in self.steps)
+        return _Trail(
+            rows if self.rows is None else self.rows[rows], self.frames, steps, self.varies
+        )
+
+    def up(self, parent: int, step: Motion, varies: bool) -> "_Trail":
+        return _Trail(self.rows, (*self.frames, parent), (*self.steps, step), self.varies or varies)
+
+    def motion_from(self, frame: int) -> Motion | None:
+        motion = None
+        for step in self.steps[: self.frames.index(frame)]:
+            motion = step if motion is None else compose(*motion, *step)
+        return motion
+
+
+class Chain:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._links: dict[int, Link | None] = {}
+
+    def orientation(self, frame: int, ref: int, et: Floats, need_av: bool) -> Attitude:
+        """From `ref` to `frame` at finite times. The rates mean nothing unless `need_av`.
+
+        Where the frame's own data are missing the status says how; any link beyond is "no_frame".
+        """
+        result = None
+        for trail in self._climb(_Trail(None, (frame,)), et, need_av, self.fixed_ancestors(ref)):
+            times = et if trail.rows is None else et[trail.rows]
+            for other in self._climb(_Trail(None, (ref,)), times, need_av, trail.frames):
+                part = trail if other.rows is None else trail.only(other.rows)
+                count = len(et if part.rows is None else part.rows)
+                if other.frames[-1] in trail.frames:
+                    answer = _join(part, other, count)
+                else:
+                    answer = Attitude.missing(count, Status.NO_FRAME)
+                    own = np.broadcast_to(trail.broken, len(times))
+                    answer.status_code[:] = own if other.rows is None else own[other.rows]
+                if part.rows is None:
+                    return answer
+                result = result or Attitude.missing(len(et), Status.NO_FRAME)
+                result.assign(part.rows, answer)
+        return result or Attitude.missing(0, Status.OK)
+
+    def fixed_ancestors(self, frame: int) -> list[int]:
+        """`frame`, then each frame above it as far as the rotations are constant."""
+        frames = [frame]
+        while self._is_fixed(frames[-1]) and isinstance(link := self._link(frames[-1]), Fixed):
+            self._check_path((*frames, link.parent))
+            frames.append(link.parent)
+        return frames
+
+    def _is_fixed(self, frame_id: int) -> bool:
+        frame = self._context.catalog.get(frame_id)
+        return frame is not None and frame.kind in (catalog.INERTIAL, catalog.FIXED_OFFSET)
+
+    def _link(self, frame_id: int) -> Link | None:
+        if frame_id not in self._links:
+            link = None
+            if frame := self._context.catalog.get(frame_id):
+                with located(f"frame {frame.name}"):
+                    if frame.kind not in _CLASSES:
+                        raise CkstreamError(
+                            f"its class is {frame.kind}, and the known ones are {list(_CLASSES)}",
+                            "SPICE(UNKNOWNFRAMETYPE)",
+                        )
+                    link = _CLASSES[frame.kind](frame, self._context)
+            self._links[frame_id] = link
+        return self._links[frame_id]
+
+    def _climb(
+        self, trail: _Trail, et: Floats, need_av: bool, goals: Container[int]
+    ) -> Iterator[_Trail]:
+        """Extend `trail` until it reaches a goal or ends, dividing it where its rows part ways."""
+        self._check_path(trail.frames)
+        link = None if trail.frames[-1] in goals else self._link(trail.frames[-1])
+        if link is None:
+            yield trail
+            return
+        if isinstance(link, Fixed):
+            above = trail.up(link.parent, (link.quaternion, _AT_REST), varies=False)
+            yield from self._climb(above, et, need_av, goals)
+            return
+        step, parents = link(et, need_av)
+        motion = step.quaternion, step.av
+        if isinstance(parents, int) and not step.status_code.any():
+            yield from self._climb(trail.up(parents, motion, varies=True), et, need_av, goals)
+            return
+        if len(lost := np.flatnonzero(step.status_code)):
+            status = Status.NO_FRAME if trail.varies else step.status_code[lost]
+            yield replace(trail.only(lost), broken=status)
+        for parent, rows in rows_by_frame(parents, step):
+            above = trail.only(rows).up(parent, _select(motion, rows), varies=True)
+            yield from self._climb(above, et[rows], need_av, goals)
+
+    def _check_path(self, frames: tuple[int, ...]) -> None:
+        if frames[-1] in frames[:-1] or len(frames) > MAX_LINKS:
+            cyclic = frames[-1] in frames[:-1]
+            fault = "form a cycle" if cyclic else f"form a chain of over {MAX_LINKS} links"
+            shown = frames[frames.index(frames[-1]) :] if cyclic else frames[:5]
+            names = " -> ".join(self._context.catalog.name_of(frame) for frame in shown)
+            raise CkstreamError(f"frames {fault}: {names}; correct their definitions")
+
+
+def rows_by_frame(frames: int | Ints, attitude: Attitude) -> Iterator[tuple[int, Ints]]:
+    """Each frame that found rows are relative to, with those rows."""
+    found = np.flatnonzero(attitude.status_code == 0)
+    frames = np.broadcast_to(frames, len(attitude.status_code))[found]
+    while len(found):
+        same = frames == frames[0]
+        yield int(frames[0]), found[same]
+        found, frames = found[~same], frames[~same]
+
+
+def _select(motion: Motion, rows: Ints) -> Motion:
+    return motion if len(motion[0]) == 1 else (motion[0][rows], motion[1][rows])
+
+
+def _join(trail: _Trail, other: _Trail, count: int) -> Attitude:
+    """From the start of `other` to the start of `trail`, by way of the frame where they meet."""
+    down, up = trail.motion_from(other.frames[-1]), other.motion_from(other.frames[-1])
+    if up is not None:
+        down = invert(*up) if down is None else compose(*down, *invert(*up))
+    quaternion, av = down or (np.array([IDENTITY]), _AT_REST)
+    if len(quaternion) == 1:
+        quaternion, av = quaternion.repeat(count, axis=0), av.repeat(count, axis=0)
+    return all_found(quaternion, av)

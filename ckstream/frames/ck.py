@@ -1,0 +1,25 @@
+"""CK frames: attitude from C-kernels, with no tolerance."""
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.frames.catalog import Frame
+from ckstream.frames.context import Context
+from ckstream.frames.link import Link, Step
+from ckstream.rotations.attitude import Attitude, Status
+
+
+def ck_link(frame: Frame, context: Context) -> Link:
+    instrument = context.instruments.get(frame.class_id)
+    if instrument is None:
+        return lambda et, need_av: (Attitude.missing(len(et), Status.OUTSIDE), 0)
+    clock = context.clocks[context.clocks.id_for_instrument(frame.class_id)]
+
+    def step(et: Floats, need_av: bool) -> Step:
+        pointing, parents = instrument.search(clock.from_et(et, strict=False), 0.0, need_av)
+        status = pointing.status_code
+        if status.any():  # a time that the clock does not reach is a fair question
+            np.putmask(status, status == Status.BAD_TIME, Status.OUTSIDE)
+        return pointing, instrument.frames[0] if len(instrument.frames) == 1 else parents
+
+    return step

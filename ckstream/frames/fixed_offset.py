@@ -1,0 +1,60 @@
+"""TK frames: a constant rotation from another frame, as a matrix, Euler angles or a quaternion."""
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import CkstreamError, quoted
+from ckstream.frames.catalog import Frame
+from ckstream.frames.context import Context
+from ckstream.frames.link import Fixed
+from ckstream.rotations.batch import from_euler, from_matrix, normalised
+from ckstream.units import kernel_angle_unit
+
+
+def fixed_offset_link(frame: Frame, context: Context) -> Fixed:
+    variables = context.variables
+    spellings = context.catalog.name_of(frame.class_id), frame.class_id
+
+    def name(key: str) -> str:
+        by_name, by_id = (f"TKFRAME_{spelling}_{key}" for spelling in spellings)
+        return by_name if by_name in variables else by_id
+
+    parent = context.catalog.named(variables.string(name("RELATIVE")))
+    match spec := variables.string(name("SPEC")).strip().upper():
+        case "MATRIX":
+            to_parent = _from_columns(variables.numbers(name("MATRIX"), 9).reshape(3, 3))
+        case "ANGLES":
+            unit = variables.string(name("UNITS")) if name("UNITS") in variables else "RADIANS"
+            angles = variables.numbers(name("ANGLES"), 3) * kernel_angle_unit(unit)
+            to_parent, _ = from_euler(euler_axes(variables.numbers(name("AXES"), 3)), angles)
+        case "QUATERNION":
+            to_parent = normalised(variables.numbers(name("Q"), 4)[None])
+        case _:
+            raise CkstreamError(
+                f"{name('SPEC')} is {quoted(spec)}, and must be MATRIX, ANGLES or QUATERNION",
+                "SPICE(UNKNOWNFRAMESPEC)",
+            )
+    if not np.isfinite(to_parent).all():
+        raise CkstreamError(f"its {spec.lower()} is not a rotation", "SPICE(NOTAROTATION)")
+    return Fixed(parent.id, to_parent * [1, -1, -1, -1])
+
+
+def euler_axes(numbers: Floats) -> tuple[int, ...]:
+    if not np.isin(numbers, (1, 2, 3)).all():
+        raise CkstreamError(
+            f"its axes are {numbers.tolist()}, and each must be 1, 2 or 3", "SPICE(BADAXISNUMBERS)"
+        )
+    return tuple(int(number) for number in numbers)
+
+
+def _from_columns(columns: Floats) -> Floats:
+    """Kernels give few digits. As in SPICE, x keeps its direction and y its plane with x."""
+    with np.errstate(all="ignore"):
+        z = np.cross(columns[0], columns[1])
+        if z @ columns[2] < 0:
+            raise CkstreamError(
+                "its matrix is a reflection, which no quaternion can express; make it right-handed",
+                "SPICE(NOTAROTATION)",
+            )
+        axes = normalised(np.array([columns[0], np.cross(z, columns[0]), z]))
+        return from_matrix(axes.T[None])

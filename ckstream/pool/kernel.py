@@ -1,0 +1,120 @@
+"""Reading kernel files, and following meta-kernels to the files that they list."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ckstream.ck.segment import SUMMARY_SHAPE, Segment
+from ckstream.errors import CkstreamError, located
+from ckstream.formats.daf import Daf, damaged
+from ckstream.formats.identify import HEAD_BYTES, Architecture, identify
+from ckstream.formats.meta_kernel import listed_kernels
+from ckstream.formats.source import Source
+from ckstream.formats.text import decode_text
+from ckstream.formats.text_kernel import Assignment, parse_text_kernel
+
+log = logging.getLogger(__name__)
+
+MAX_TEXT_BYTES = 64 << 20
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """What one file contributes to a pool."""
+
+    source: Source
+    kind: str  # CK, SPK, PCK, TEXT or META, or another that is not used
+    assignments: Sequence[Assignment] = ()
+    segments: Sequence[Segment] = ()
+
+    @property
+    def path(self) -> Path:
+        return self.source.path
+
+
+def read_kernel(path: Path) -> Kernel:
+    """Text is read whole; of a binary kernel, only the directory and the segments' ends."""
+    with located(path):
+        return _read(Source(path))
+
+
+def read_snapshot(path: Path) -> Kernel:
+    """Read and check all of a file now, so that nothing that happens to it later matters."""
+    with located(path):
+        source = Source(path)
+        if identify(source.read(0, HEAD_BYTES)) is Architecture.DAF:
+            source.hold()
+        kernel = _read(source)
+        _ = source.digest
+    for segment in kernel.segments:
+        _ = segment.packed
+    return kernel
+
+
+def read_kernels(
+    paths: Iterable[Path],
+    read: Callable[[Path], Kernel] = read_kernel,
+    exists: Callable[[Path], bool] = os.path.exists,
+) -> Iterator[Kernel]:
+    """Each file in turn, a meta-kernel followed by those that it lists."""
+    for path in paths:
+        yield (kernel := read(path))
+        if kernel.kind != "META":
+            continue
+        with located(path):
+            for places in listed_kernels(kernel.assignments, kernel.path.parent):
+                if (place := next(filter(exists, places), None)) is None:
+                    raise CkstreamError(
+                        f"it lists a kernel that is not at {' or '.join(map(str, places))}; "
+                        "correct the name or PATH_VALUES",
+                        "SPICE(NOSUCHFILE)",
+                    )
+                if (listed := read(place)).kind == "META":
+                    raise CkstreamError(
+                        f"it lists another meta-kernel, {place}; load that one separately",
+                        "SPICE(RECURSIVELOADING)",
+                    )
+                yield listed
+
+
+def _read(source: Source) -> Kernel:
+    match identify(source.read(0, HEAD_BYTES)):
+        case Architecture.DAF:
+            return _read_daf(source, Daf(source))
+        case Architecture.TEXT:
+            return _read_text(source)
+        case other:
+            log.info("%s: skipped, as %s files hold no attitude", source.path, other.name)
+            return Kernel(source, other.name)
+
+
+def _read_daf(source: Source, daf: Daf) -> Kernel:
+    if daf.kind != "CK":
+        return Kernel(source, daf.kind)
+    if (daf.doubles, daf.integers) != SUMMARY_SHAPE:
+        raise damaged("its summaries do not have the size of a CK's")
+    if not daf.arrays:
+        log.warning("%s: this CK has no segments", source.path)
+    return Kernel(source, "CK", segments=[Segment(array, source.path) for array in daf.arrays])
+
+
+def _read_text(source: Source) -> Kernel:
+    if source.size > MAX_TEXT_BYTES:
+        raise CkstreamError(
+            f"this is no binary kernel, and a text kernel is limited to {MAX_TEXT_BYTES >> 20} MiB"
+        )
+    text = decode_text(source.hold())
+    if "\0" in text:
+        raise CkstreamError("this is neither text nor a binary kernel; fetch it again")
+    assignments = parse_text_kernel(text, source.path)
+    if not assignments:
+        if not text.lstrip().startswith("KPL/") and "\\begin" not in text.lower():
+            raise CkstreamError(
+                "this is not a kernel: it has no KPL/ first line and no \\begindata line; "
+                "fetch it again, or leave it out"
+            )
+        log.warning("%s: this text kernel assigns nothing", source.path)
+    is_meta = any(assignment.name == "KERNELS_TO_LOAD" for assignment in assignments)
+    return Kernel(source, "META" if is_meta else "TEXT", assignments)

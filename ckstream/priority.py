@@ -1,0 +1,47 @@
+"""Which of many overlapping segments comes first at a given time."""
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.compiled import compiled
+
+
+def priority_tree(spans: Floats) -> Floats:
+    """A binary tree over (n, 2) spans, lowest priority first. Each node encloses its leaves."""
+    leaves = 1 << max(len(spans) - 1, 0).bit_length()
+    tree = np.tile([np.inf, -np.inf], (2 * leaves, 1))
+    tree[leaves : leaves + len(spans)] = spans
+    while leaves > 1:
+        tree[leaves // 2 : leaves, 0] = tree[leaves : 2 * leaves, 0].reshape(-1, 2).min(axis=1)
+        tree[leaves // 2 : leaves, 1] = tree[leaves : 2 * leaves, 1].reshape(-1, 2).max(axis=1)
+        leaves //= 2
+    return tree
+
+
+@compiled
+def next_span(tree: Floats, below: int, early: float, late: float) -> tuple[int, float, float]:
+    """The last span before index `below` that meets [early, late], or -1.
+
+    Also returns two bounds: while `early` stays above the first and `late` below the second, the
+    spans that were passed over still do not meet it.
+    """
+    leaves = len(tree) // 2
+    above, under = -np.inf, np.inf
+    if below <= 0:
+        return -1, above, under
+    node = leaves + below - 1
+    while True:
+        if late < tree[node, 0]:
+            under = min(under, tree[node, 0])
+        elif early > tree[node, 1]:
+            above = max(above, tree[node, 1])
+        elif node >= leaves:
+            return node - leaves, above, under
+        else:
+            node = 2 * node + 1
+            continue
+        while node & 1 == 0:  # up to the nearest node with a sibling on its left
+            node >>= 1
+        if node == 1:
+            return -1, above, under
+        node -= 1

@@ -1,0 +1,147 @@
+"""Rotations by the array: one row each, with unit quaternions unless a function says otherwise."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ckstream.arrays import Floats, as_floats
+from ckstream.compiled import compiled
+from ckstream.rotations import single
+from ckstream.rotations.single import quaternion_in, vector_in
+
+
+def normalised(quaternion: Floats) -> Floats:
+    """Any quaternions, scaled to unit length. One with no direction becomes NaN."""
+    with np.errstate(all="ignore"):
+        norm = np.sqrt(np.einsum("ij,ij->i", quaternion, quaternion))
+        return as_floats(quaternion / np.where(np.isinf(norm), 0.0, norm)[:, None])
+
+
+def to_matrix(quaternion: Floats) -> Floats:
+    matrix = np.empty((len(quaternion), 3, 3))
+    _fill_matrices(quaternion, matrix)
+    return matrix
+
+
+def from_matrix(matrix: Floats) -> Floats:
+    """Quaternions, with a scalar part that is not negative, from (n, 3, 3) rotations."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(matrix, 0, -1)
+    # Four times q times its transpose. The row with the largest diagonal loses the least.
+    outer = np.array(
+        [
+            [1 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
+            [zy - yz, 1 + xx - yy - zz, xy + yx, xz + zx],
+            [xz - zx, xy + yx, 1 - xx + yy - zz, yz + zy],
+            [yx - xy, xz + zx, yz + zy, 1 - xx - yy + zz],
+        ]
+    )
+    best = outer[np.einsum("iin->in", outer).argmax(axis=0), :, np.arange(len(matrix))]
+    return normalised(np.where(best[:, :1] < 0, -best, best))
+
+
+def to_state_transform(quaternion: Floats, av: Floats) -> Floats:
+    """The (n, 6, 6) matrices that take states from the reference to the body: `rav2xf`."""
+    xform = np.empty((len(quaternion), 6, 6))
+    _fill_state_transforms(quaternion, av, xform)
+    return xform
+
+
+def from_state_transform(xform: Floats) -> tuple[Floats, Floats]:
+    """The rotation matrices and angular velocities in (n, 6, 6) transforms: `xf2rav`."""
+    matrix = xform[:, :3, :3]
+    skew = xform[:, 3:, :3].transpose(0, 2, 1) @ matrix
+    return matrix.copy(), np.stack([skew[:, 2, 1], skew[:, 0, 2], skew[:, 1, 0]], axis=1)
+
+
+def from_euler(
+    axes: tuple[int, ...], angles_rad: ArrayLike, rates_rad_s: ArrayLike = 0.0
+) -> tuple[Floats, Floats]:
+    """Quaternions and angular velocities of `[a] [b] ...`, a product of frame rotations.
+
+    `axes` holds 1, 2 or 3 for x, y or z. Angles and rates have a row each time, a column an axis.
+    """
+    angles, rates = np.broadcast_arrays(np.atleast_2d(angles_rad), rates_rad_s)
+    motion: tuple[Floats, Floats] = np.array([single.IDENTITY]), np.zeros((1, 3))
+    for axis, angle, rate in zip(axes, angles.T, rates.T, strict=True):
+        quaternion, av = np.zeros((len(angle), 4)), np.zeros((len(angle), 3))
+        quaternion[:, 0], quaternion[:, axis] = np.cos(angle / 2), -np.sin(angle / 2)
+        av[:, axis - 1] = rate
+        motion = compose(*motion, quaternion, av)
+    return motion
+
+
+def compose(
+    outer: Floats, outer_av: Floats, inner: Floats, inner_av: Floats
+) -> tuple[Floats, Floats]:
+    """The motion from A to C, given `inner` from A to B and `outer` from B to C.
+
+    Either may have a single row, which then stands for all.
+    """
+    count = len(inner) if len(outer) == 1 else len(outer)
+    quaternion, av = np.empty((count, 4)), np.empty((count, 3))
+    _fill_composed(outer, outer_av, inner, inner_av, quaternion, av)
+    return quaternion, av
+
+
+def invert(quaternion: Floats, av: Floats) -> tuple[Floats, Floats]:
+    """The motion from the body to the reference."""
+    return quaternion * [1, -1, -1, -1], -np.einsum("nij,nj->ni", to_matrix(quaternion), av)
+
+
+@compiled
+def turns_between(start: Floats, end: Floats) -> Floats:
+    """The shortest turn from each `start` to its `end`: axis times radians, in the reference."""
+    turns = np.empty((len(start), 3))
+    for row in range(len(start)):
+        turn = single.turn_between(quaternion_in(start, row), quaternion_in(end, row))
+        turns[row, 0], turns[row, 1], turns[row, 2] = turn
+    return turns
+
+
+def angles_between(start: Floats, end: Floats) -> Floats:
+    return as_floats(np.linalg.norm(turns_between(start, end), axis=1))
+
+
+@compiled
+def make_signs_continuous(quaternion: Floats) -> None:
+    """Negate rows in place so that each is nearest its predecessor. NaN rows are passed over."""
+    last = single.IDENTITY
+    for row in range(len(quaternion)):
+        q = quaternion_in(quaternion, row)
+        if q[0] * last[0] + single.dot(q[1:], last[1:]) < 0:
+            for column in range(4):
+                quaternion[row, column] = -q[column]
+        if not np.isnan(q[0]):
+            last = quaternion_in(quaternion, row)
+
+
+@compiled
+def _fill_matrices(quaternion: Floats, matrix: Floats) -> None:
+    for row in range(len(quaternion)):
+        rows = single.matrix_rows(quaternion_in(quaternion, row))
+        for i in range(3):
+            matrix[row, i, 0], matrix[row, i, 1], matrix[row, i, 2] = rows[i]
+
+
+@compiled
+def _fill_state_transforms(quaternion: Floats, av: Floats, xform: Floats) -> None:
+    for row in range(len(quaternion)):
+        rows = single.matrix_rows(quaternion_in(quaternion, row))
+        zero = np.nan if np.isnan(rows[0][0]) else 0.0
+        for i in range(3):
+            rate = single.cross(vector_in(av, row), rows[i])
+            for j in range(3):
+                xform[row, i, j] = xform[row, i + 3, j + 3] = rows[i][j]
+                xform[row, i, j + 3], xform[row, i + 3, j] = zero, rate[j]
+
+
+@compiled
+def _fill_composed(
+    outer: Floats, outer_av: Floats, inner: Floats, inner_av: Floats, quaternion: Floats, av: Floats
+) -> None:
+    for row in range(len(quaternion)):
+        i, j = min(row, len(outer) - 1), min(row, len(inner) - 1)
+        first = quaternion_in(inner, j)
+        q = single.multiply(quaternion_in(outer, i), first)
+        carried = single.rotate(single.conjugate(first), vector_in(outer_av, i))
+        quaternion[row, 0], quaternion[row, 1], quaternion[row, 2], quaternion[row, 3] = q
+        av[row, 0], av[row, 1], av[row, 2] = single.add(vector_in(inner_av, j), carried)

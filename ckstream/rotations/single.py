@@ -1,0 +1,114 @@
+"""One rotation at a time, as tuples, which compiled loops keep in registers."""
+
+import math
+from typing import TypeAlias
+
+from ckstream.arrays import Floats
+from ckstream.compiled import compiled
+
+Quaternion: TypeAlias = tuple[float, float, float, float]
+Vector: TypeAlias = tuple[float, float, float]
+
+IDENTITY = (1.0, 0.0, 0.0, 0.0)
+
+
+@compiled
+def quaternion_at(values: Floats, first: int) -> Quaternion:
+    return values[first], values[first + 1], values[first + 2], values[first + 3]
+
+
+@compiled
+def vector_at(values: Floats, first: int) -> Vector:
+    return values[first], values[first + 1], values[first + 2]
+
+
+@compiled
+def quaternion_in(rows: Floats, row: int) -> Quaternion:
+    return rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
+
+
+@compiled
+def vector_in(rows: Floats, row: int) -> Vector:
+    return rows[row, 0], rows[row, 1], rows[row, 2]
+
+
+@compiled
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@compiled
+def scale(v: Vector, factor: float) -> Vector:
+    return v[0] * factor, v[1] * factor, v[2] * factor
+
+
+@compiled
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@compiled
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@compiled
+def length(v: Vector) -> float:
+    return math.sqrt(dot(v, v))
+
+
+@compiled
+def conjugate(q: Quaternion) -> Quaternion:
+    return q[0], -q[1], -q[2], -q[3]
+
+
+@compiled
+def multiply(a: Quaternion, b: Quaternion) -> Quaternion:
+    """The quaternion of the matrix product: `b` is applied first."""
+    return (
+        a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],
+        a[0] * b[1] + a[1] * b[0] + a[2] * b[3] - a[3] * b[2],
+        a[0] * b[2] - a[1] * b[3] + a[2] * b[0] + a[3] * b[1],
+        a[0] * b[3] + a[1] * b[2] - a[2] * b[1] + a[3] * b[0],
+    )
+
+
+@compiled
+def rotate(q: Quaternion, v: Vector) -> Vector:
+    """The matrix of `q` times `v`."""
+    twice = scale(cross(q[1:], v), 2.0)
+    return add(add(v, scale(twice, q[0])), cross(q[1:], twice))
+
+
+@compiled
+def matrix_rows(q: Quaternion) -> tuple[Vector, Vector, Vector]:
+    w, x, y, z = q
+    return (
+        (1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)),
+        (2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)),
+        (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)),
+    )
+
+
+@compiled
+def turned(q: Quaternion, turn: Vector) -> Quaternion:
+    """The attitude `q` after the body turns by `turn`: axis times radians, in the reference."""
+    square = dot(turn, turn) / 4
+    if square < 1e-3:  # the series are exact to rounding here, and several times faster
+        cosine = 1 + square * (-1 / 2 + square * (1 / 24 + square * (-1 / 720 + square / 40320)))
+        sinc = 1 + square * (-1 / 6 + square * (1 / 120 - square * (1 / 5040)))
+    else:
+        half = math.sqrt(square)
+        cosine, sinc = math.cos(half), math.sin(half) / half
+    x, y, z = scale(turn, -sinc / 2)
+    return multiply(q, (cosine, x, y, z))
+
+
+@compiled
+def turn_between(start: Quaternion, end: Quaternion) -> Vector:
+    """The shortest turn for which `turned(start, turn)` is `end`, whatever their signs."""
+    step = multiply(conjugate(end), start)
+    sine = length(step[1:])
+    if sine == 0:
+        return 0.0, 0.0, 0.0
+    return scale(step[1:], math.copysign(2 * math.atan2(sine, abs(step[0])), step[0]) / sine)

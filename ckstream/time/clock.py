@@ -1,0 +1,194 @@
+"""Type 1 spacecraft clocks."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ckstream.arrays import Bools, Floats, Ints, as_floats, as_times
+from ckstream.compiled import compiled
+from ckstream.errors import CkstreamError, quoted
+from ckstream.formats.variables import Variables
+from ckstream.lookup import last_at_or_before
+from ckstream.time.clock_format import DELIMITERS, NO_PARTITION, ClockFormat
+from ckstream.time.leapseconds import LeapSeconds
+
+log = logging.getLogger(__name__)
+
+
+def nearest_whole(values: Floats) -> Floats:
+    """Halves round away from zero, as in SPICE."""
+    return as_floats(np.trunc(values + np.copysign(0.5, values)))
+
+
+class Clock:
+    """Converts among a spacecraft's clock strings, encoded ticks and ET.
+
+    Each method takes one value or a sequence, and returns one item for each. A value that the
+    clock does not cover is an error, or gives NaN where `strict` is false.
+    """
+
+    def __init__(self, clock_id: int, variables: Variables, leap: LeapSeconds | None) -> None:
+        """`leap` is given where the kernel relates ticks to TDT, and None where to TDB."""
+        self.id = clock_id
+        self._leap = leap
+        if variables.integer(f"SCLK_DATA_TYPE_{-clock_id}") != 1:
+            raise self._invalid("is not of type 1, the only kind there is", "NOTSUPPORTED")
+        self._format = self._read_format(variables)
+        self._read_partitions(variables)
+        self._read_table(variables)
+
+    def encode(self, strings: str | Sequence[str], *, strict: bool = True) -> Floats:
+        """Ticks for clock strings. One with no partition is taken to be in the first that fits."""
+        strings = [strings] if isinstance(strings, str) else strings
+        partitions, counts = self._format.parse(strings)
+        ticks = _encode(partitions, counts, self._starts, self._stops, self._ticks_before)
+        if strict and (bad := np.isnan(ticks)).any():
+            row = int(bad.argmax())
+            raise self._unencodable(str(strings[row]), int(partitions[row]), counts[row])
+        return ticks
+
+    def decode(self, ticks: ArrayLike) -> list[str]:
+        """The clock string, with its partition, of the nearest whole tick."""
+        ticks = nearest_whole(as_times(ticks))
+        self._require((ticks >= 0) & (ticks <= self._last_tick), ticks, "tick")
+        partitions = np.searchsorted(self._ticks_before, ticks, "right")
+        counts = ticks + self._starts[partitions - 1] - self._ticks_before[partitions - 1]
+        texts = self._format.format(counts)
+        return [f"{number}/{text}" for number, text in zip(partitions.tolist(), texts, strict=True)]
+
+    def to_et(self, ticks: ArrayLike, *, strict: bool = True) -> Floats:
+        ticks = as_times(ticks)
+        et = _convert(ticks, *self._ticks_to_parallel)
+        if strict:
+            self._require(~np.isnan(et), ticks, "tick")
+        return self._leap.tdt_to_et(et) if self._leap else et
+
+    def from_et(self, et: ArrayLike, *, strict: bool = True) -> Floats:
+        """Continuous ticks: they are not rounded to whole ones."""
+        et = as_times(et)
+        ticks = _convert(self._leap.et_to_tdt(et) if self._leap else et, *self._parallel_to_ticks)
+        if strict:
+            self._require(~np.isnan(ticks), et, "ET")
+        return ticks
+
+    def seconds_per_tick(self, ticks: ArrayLike) -> Floats:
+        """The clock's rate at each time; its median rate where the kernel gives zero."""
+        knots, _, rates = self._ticks_to_parallel[:3]
+        running = np.where(rates > 0, rates, np.median(rates[rates > 0]))
+        return as_floats(running[np.searchsorted(knots[1:], as_times(ticks), "right")])
+
+    def _read_format(self, variables: Variables) -> ClockFormat:
+        fields = variables.integer(self._name("N_FIELDS"))
+        moduli, offsets = (variables.numbers(self._name(key)) for key in ("MODULI", "OFFSETS"))
+        if not 1 <= fields <= min(len(moduli), len(offsets)):
+            raise self._invalid(
+                f"has {fields} fields, {len(moduli)} moduli and {len(offsets)} offsets"
+            )
+        if max(len(moduli), len(offsets)) > fields:
+            log.warning("clock %d has more moduli or offsets than its %d fields", self.id, fields)
+        moduli, offsets = nearest_whole(moduli[:fields]), nearest_whole(offsets[:fields])
+        if moduli.min() < 1 or offsets.min() < 0 or np.log10(moduli + offsets).sum() > 100:
+            raise self._invalid("has an impossible modulus or offset")
+        delimiter = variables.integer(self._name("OUTPUT_DELIM"))
+        if not 1 <= delimiter <= len(DELIMITERS):
+            raise self._invalid(f"has delimiter code {delimiter}, not one from 1 to 5")
+        return ClockFormat(moduli, offsets, DELIMITERS[delimiter - 1])
+
+    def _read_partitions(self, variables: Variables) -> None:
+        starts = variables.numbers(f"SCLK_PARTITION_START_{-self.id}")
+        stops = variables.numbers(f"SCLK_PARTITION_END_{-self.id}")
+        if len(starts) != len(stops):
+            raise self._invalid("has unequal lists of partition starts and ends", "NUMPARTSUNEQUAL")
+        self._starts, self._stops = nearest_whole(starts), nearest_whole(stops)
+        if self._starts.min() < 0 or self._stops.max() > 1e100 or (starts > stops).any():
+            raise self._invalid("has a partition with impossible bounds")
+        totals = np.cumsum(self._stops - self._starts)
+        self._ticks_before, self._last_tick = np.r_[0.0, totals[:-1]], float(totals[-1])
+
+    def _read_table(self, variables: Variables) -> None:
+        table = variables.numbers(self._name("COEFFICIENTS"))
+        if len(table) % 3 or not (table[2::3] > 0).any() or np.abs(table).max() > 1e100:
+            raise self._invalid("must have coefficients in threes: ticks, time, positive rate")
+        knots, times, rates = (as_floats(table[column::3]) for column in range(3))
+        rates = rates / self._format.field_ticks[0]
+        with np.errstate(all="ignore"):
+            inverse = np.where(rates > 0, 1 / rates, np.nan)
+        ordered = [bool(np.all(np.diff(column) >= 0)) for column in (knots, times)]
+        if not all(ordered):
+            log.warning(
+                "the table of clock %d steps backwards, so some times are in it twice", self.id
+            )
+        self._ticks_to_parallel = knots, times, rates, ordered[0], self._last_tick, np.inf
+        self._parallel_to_ticks = times, knots, inverse, ordered[1], np.inf, self._last_tick
+
+    def _name(self, key: str) -> str:
+        return f"SCLK01_{key}_{-self.id}"
+
+    def _invalid(self, fault: str, code: str = "VALUEOUTOFRANGE") -> CkstreamError:
+        return CkstreamError(f"clock {self.id} {fault}; correct its kernel", f"SPICE({code})")
+
+    def _require(self, valid: Bools, values: Floats, kind: str) -> None:
+        if not valid.all():
+            knots = self._ticks_to_parallel[0]
+            span = np.array([knots[0], self._last_tick])
+            first, last = self.to_et(span, strict=False) if kind == "ET" else span
+            raise CkstreamError(
+                f"{kind} {values[valid.argmin()]} is outside clock {self.id}, which runs from "
+                f"{first} to {last}",
+                "SPICE(VALUEOUTOFRANGE)",
+            )
+
+    def _unencodable(self, text: str, partition: int, count: float) -> CkstreamError:
+        first, last = self._format.format(np.array([self._starts[0], self._stops[0]]))
+        if np.isnan(count):
+            fault, code = f"is not a string of clock {self.id}, like 1/{first}", "INVALIDSCLKSTRING"
+        elif partition == NO_PARTITION:
+            fault, code = f"is in no partition of clock {self.id}", "NOPARTITION"
+            fault += f"; the first runs from {first} to {last}"
+        elif not 1 <= partition <= len(self._starts):
+            fault = f"needs a partition number from 1 to {len(self._starts)}"
+            code = "BADPARTNUMBER"
+        else:
+            bounds = np.array([self._starts[partition - 1], self._stops[partition - 1]])
+            fault = "is outside its partition, {} to {}".format(*self._format.format(bounds))
+            code = "NOTINPART"
+        return CkstreamError(f"{quoted(text)} {fault}", f"SPICE({code})")
+
+
+@compiled
+def _encode(
+    partitions: Ints, counts: Floats, starts: Floats, stops: Floats, ticks_before: Floats
+) -> Floats:
+    ticks = np.full_like(counts, np.nan)
+    for row in range(len(counts)):
+        given = partitions[row]
+        first, end = (0, len(starts)) if given == NO_PARTITION else (given - 1, given)
+        for index in range(max(first, 0), min(end, len(starts))):
+            if starts[index] <= counts[row] <= stops[index]:
+                ticks[row] = counts[row] - starts[index] + ticks_before[index]
+                break
+    return ticks
+
+
+@compiled
+def _convert(
+    given: Floats,
+    knots: Floats,
+    values: Floats,
+    slopes: Floats,
+    ordered: bool,
+    last_given: float,
+    last_value: float,
+) -> Floats:
+    """A piecewise linear function, NaN before its first knot and past either limit."""
+    result = np.empty_like(given)
+    knot = -1
+    for row in range(len(given)):
+        # In a table that steps back, a hint would let one row's answer depend on another's.
+        knot = last_at_or_before(knots, given[row], knot if ordered else -1)
+        value = values[knot] + slopes[knot] * (given[row] - knots[knot])
+        within = knot >= 0 and given[row] <= last_given and value <= last_value
+        result[row] = value if within else np.nan
+    return result

@@ -1,0 +1,95 @@
+"""Spacecraft clock strings, such as "1/1740467100.128", to counts of ticks and back."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckstream.arrays import Floats, Ints
+from ckstream.compiled import compiled
+from ckstream.errors import CkstreamError, quoted
+
+DELIMITERS = ".:-, "
+NO_PARTITION = -1
+BAD_PARTITION = 0
+_END, _BLANK, _SLASH, _ZERO, _NINE, _MINUS = (ord(c) for c in "\0 /09-")
+_SEPARATORS = tuple(ord(c) for c in DELIMITERS.strip())
+
+
+@dataclass(frozen=True)
+class ClockFormat:
+    moduli: Floats
+    offsets: Floats
+    delimiter: str
+
+    @property
+    def field_ticks(self) -> Floats:
+        """What one count of each field is worth."""
+        return np.array([math.prod(self.moduli[n:]) for n in range(1, len(self.moduli) + 1)], float)
+
+    def parse(self, strings: Sequence[str]) -> tuple[Ints, Floats]:
+        """Each string's partition number and count. The count is NaN where a string is garbled."""
+        try:
+            text = "\0".join(strings) + "\0"
+        except TypeError:
+            raise CkstreamError(f"clock strings must be text, not {quoted(strings)}") from None
+        if text.count("\0") != len(strings):
+            text = "\0".join(string.replace("\0", "?") for string in strings) + "\0"
+        partitions, counts = np.empty(len(strings), np.int64), np.empty(len(strings))
+        codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+        _parse(codes, self.field_ticks, self.offsets, partitions, counts)
+        return partitions, counts
+
+    def format(self, counts: Floats) -> list[str]:
+        """The fields of whole, non-negative counts, each padded to its full width."""
+        fields = []
+        for ticks, offset in zip(self.field_ticks, self.offsets, strict=True):
+            field, counts = np.divmod(counts, ticks)
+            fields.append((field + offset).tolist())
+        widths = (len(f"{largest:.0f}") for largest in self.moduli + self.offsets - 1)
+        template = self.delimiter.join(f"%0{width}d" for width in widths)
+        return [template % row for row in zip(*fields, strict=True)]
+
+
+@compiled
+def _parse(
+    codes: NDArray[np.uint8], field_ticks: Floats, offsets: Floats, partitions: Ints, counts: Floats
+) -> None:
+    at = 0
+    for row in range(len(counts)):
+        partition, count, field, sound = NO_PARTITION, 0.0, 0, True
+        while codes[at] == _BLANK:
+            at += 1
+        while True:
+            start, value = at, 0.0
+            while _ZERO <= codes[at] <= _NINE:
+                value = 10 * value + (codes[at] - _ZERO)
+                at += 1
+            empty = at == start
+            while codes[at] == _BLANK:
+                at += 1
+            code = codes[at]
+            if code == _SLASH:
+                sound = sound and partition == NO_PARTITION
+                partition = int(value) if field == 0 and value < 1e9 else BAD_PARTITION
+                count, field = 0.0, 0
+            else:
+                if field >= len(offsets) or (not empty and value < offsets[field]):
+                    sound = False
+                elif not empty:
+                    count += (value - offsets[field]) * field_ticks[field]
+                elif field == 0 and code in (_END, _MINUS):
+                    sound = False  # SPICE reads "-5" as "0-5"; whoever wrote it did not mean that
+                field += 1
+                if code == _END:
+                    break
+                if _ZERO <= code <= _NINE:
+                    continue  # blanks alone divide these two fields
+                sound = sound and code in _SEPARATORS
+            at += 1
+            while codes[at] == _BLANK:
+                at += 1
+        at += 1
+        partitions[row], counts[row] = partition, count if sound else np.nan

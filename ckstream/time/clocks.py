@@ -1,0 +1,52 @@
+"""Which clocks a pool defines, and which of them an instrument uses."""
+
+from ckstream.errors import CkstreamError, listed
+from ckstream.formats.variables import Variables
+from ckstream.time.clock import Clock
+from ckstream.time.leapseconds import LeapSeconds
+
+_TDB, _TDT = 1, 2
+
+
+class Clocks:
+    """The clocks and the leap seconds that a set of variables defines, each read on first use."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+        self._clocks: dict[int, Clock] = {}
+        self._leap: LeapSeconds | None = None
+
+    @property
+    def leap(self) -> LeapSeconds:
+        self._leap = self._leap or LeapSeconds(self._variables)
+        return self._leap
+
+    def __getitem__(self, clock_id: int) -> Clock:
+        if clock_id not in self._clocks:
+            self._clocks[clock_id] = self._read(clock_id)
+        return self._clocks[clock_id]
+
+    def id_for_instrument(self, instrument: int) -> int:
+        """The clock whose ticks an instrument's CK segments use: `ckmeta`."""
+        name = f"CK_{instrument}_SCLK"
+        return self._variables.integer(name) if name in self._variables else craft_id(instrument)
+
+    def _read(self, clock_id: int) -> Clock:
+        prefix = "SCLK_DATA_TYPE_"
+        if f"{prefix}{-clock_id}" not in self._variables:
+            loaded = (f"-{name.removeprefix(prefix)}" for name in self._variables.names(prefix))
+            raise CkstreamError(
+                f"no loaded kernel defines clock {clock_id}; load its SCLK kernel "
+                f"(loaded clocks: {listed(name.removeprefix('--') for name in loaded)})",
+                "SPICE(KERNELVARNOTFOUND)",
+            )
+        name = f"SCLK01_TIME_SYSTEM_{-clock_id}"
+        system = self._variables.integer(name) if name in self._variables else _TDB
+        if system not in (_TDB, _TDT):
+            raise CkstreamError(f"{name} must be 1 (TDB) or 2 (TDT)", "SPICE(VALUEOUTOFRANGE)")
+        return Clock(clock_id, self._variables, self.leap if system == _TDT else None)
+
+
+def craft_id(instrument: int) -> int:
+    """The spacecraft that an instrument's ID implies, by NAIF's convention."""
+    return -(-instrument // 1000) if instrument <= -1000 else 0

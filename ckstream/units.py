@@ -1,0 +1,61 @@
+"""Quantities as people write them, such as "10 urad" or "5m"."""
+
+import math
+import re
+
+from ckstream.errors import CkstreamError, quoted
+
+_RADIANS = {
+    "rad": 1.0,
+    "mrad": 1e-3,
+    "urad": 1e-6,
+    "nrad": 1e-9,
+    "deg": math.pi / 180,
+    "arcmin": math.pi / 10_800,
+    "arcsec": math.pi / 648_000,
+}
+_KERNEL_RADIANS = {
+    "RADIANS": 1.0,
+    "DEGREES": _RADIANS["deg"],
+    "ARCMINUTES": _RADIANS["arcmin"],
+    "ARCSECONDS": _RADIANS["arcsec"],
+    "HOURANGLE": 15 * _RADIANS["deg"],
+    "MINUTEANGLE": 15 * _RADIANS["arcmin"],
+    "SECONDANGLE": 15 * _RADIANS["arcsec"],
+}
+_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
+_QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S+)\s*")
+_MICRO = str.maketrans("\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}", "uu")
+
+
+def parse_angle(text: object) -> float:
+    """A positive angle, in radians."""
+    return _parse(text, _RADIANS, 'a positive angle such as "10 urad"')
+
+
+def parse_duration(text: object) -> float:
+    """A positive duration, in seconds."""
+    return _parse(text, _SECONDS, 'a positive duration such as "30s"')
+
+
+def format_angle(angle_rad: float) -> str:
+    unit = next((name for name in ("rad", "mrad", "urad") if angle_rad >= _RADIANS[name]), "nrad")
+    return f"{angle_rad / _RADIANS[unit]:.4g} {unit}"
+
+
+def _parse(text: object, units: dict[str, float], wanted: str) -> float:
+    match = _QUANTITY.fullmatch(text.translate(_MICRO)) if isinstance(text, str) else None
+    value = float(match[1]) * units.get(match[2], 0.0) if match else 0.0
+    if not 0 < value < math.inf:
+        raise CkstreamError(f"{quoted(text)} is not {wanted}; the units are {', '.join(units)}")
+    return value
+
+
+def kernel_angle_unit(name: str) -> float:
+    """Radians in one of the units that text kernels name."""
+    if (unit := name.strip().upper()) not in _KERNEL_RADIANS:
+        raise CkstreamError(
+            f"the unit {quoted(name)} is not one of {', '.join(_KERNEL_RADIANS)}",
+            "SPICE(UNITSNOTREC)",
+        )
+    return _KERNEL_RADIANS[unit]
