@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/ckstream demo
 
 test: .venv/.installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

@@ -38,3 +38,8 @@ def listed(values: Iterable[object], limit: int = 20) -> str:
     names = [str(value) for value in values]
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
     return (", ".join(names[:limit]) or "none") + more
+
+
+def printable(text: str) -> str:
+    """`text` with escapes for whatever a terminal, a log or UTF-8 would not take as it is."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

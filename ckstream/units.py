@@ -24,6 +24,7 @@ _KERNEL_RADIANS = {
     "SECONDANGLE": 15 * _RADIANS["arcsec"],
 }
 _SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
+_BYTES = {"kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30}
 _QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S+)\s*")
 _MICRO = str.maketrans("\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}", "uu")
 
@@ -36,6 +37,11 @@ def parse_angle(text: object) -> float:
 def parse_duration(text: object) -> float:
     """A positive duration, in seconds."""
     return _parse(text, _SECONDS, 'a positive duration such as "30s"')
+
+
+def parse_size(text: object) -> float:
+    """A positive size, in bytes."""
+    return _parse(text, _BYTES, 'a positive size such as "8 GB"')
 
 
 def format_angle(angle_rad: float) -> str:

@@ -21,6 +21,15 @@ def directory_size(count: int) -> int:
     return (count - 1) // DIRECTORY_STEP
 
 
+def midpoint_directory(starts: Floats, stops: Floats) -> Floats:
+    before, after = (
+        stops[DIRECTORY_STEP - 1 : -1 : DIRECTORY_STEP],
+        starts[DIRECTORY_STEP::DIRECTORY_STEP],
+    )
+    # A midpoint that rounded down to the stop would hide that instant from CSPICE.
+    return np.where((before + after) / 2 > before, (before + after) / 2, after)
+
+
 def counts(words: Floats, expected: int) -> list[int]:
     """The counts that end a segment, each of which must be a positive whole number."""
     values: list[float] = words.tolist()

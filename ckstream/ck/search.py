@@ -9,7 +9,7 @@ import numpy as np
 from ckstream.arrays import Bools, Floats, Ints
 from ckstream.ck.segment import Segment
 from ckstream.ck.types import answer
-from ckstream.compiled import compiled, floats_at
+from ckstream.compiled import compiled_entry, floats_at
 from ckstream.lookup import merge_spans
 from ckstream.priority import next_span, priority_tree
 from ckstream.rotations.attitude import Pointing, Status
@@ -94,7 +94,10 @@ class Instrument:
         return first, last
 
 
-@compiled
+@compiled_entry(
+    "f8[:, ::1], i8[:, ::1], f8[::1], f8, b1, i8, b1[::1], "
+    "u1[::1], f8[:, ::1], f8[:, ::1], f8[::1], i4[::1]"
+)
 def _search(
     tree: Floats,
     table: Ints,

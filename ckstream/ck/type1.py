@@ -1,5 +1,7 @@
 """Type 1: discrete instances, with nothing between them."""
 
+import numpy as np
+
 from ckstream.arrays import Floats
 from ckstream.ck import pieces
 from ckstream.compiled import compiled
@@ -21,6 +23,12 @@ def split(words: Floats, has_av: bool) -> tuple[Floats, Floats]:
 def prepare(words: Floats, has_av: bool) -> Floats:
     records, times = split(words, has_av)
     return pieces.pack(times, times, pieces.attitudes(records))
+
+
+def encode(records: Floats, ticks: Floats) -> Floats:
+    return np.concatenate(
+        [records.ravel(), ticks, pieces.midpoint_directory(ticks, ticks), [len(ticks)]]
+    )
 
 
 @compiled

@@ -44,10 +44,7 @@ def prepare(words: Floats, has_av: bool) -> Floats:
 
 def encode(intervals: Intervals) -> Floats:
     starts, stops, *columns = intervals
-    step = pieces.DIRECTORY_STEP
-    before, after = stops[step - 1 : -1 : step], starts[step::step]
-    # A midpoint that rounded down to the stop would hide that instant from CSPICE.
-    directory = np.where((before + after) / 2 > before, (before + after) / 2, after)
+    directory = pieces.midpoint_directory(starts, stops)
     return np.concatenate([np.column_stack(columns).ravel(), starts, stops, directory])
 
 

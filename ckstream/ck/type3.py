@@ -38,6 +38,12 @@ def prepare(words: Floats, has_av: bool) -> Floats:
     return pieces.pack(times, times[following], payload)
 
 
+def encode(records: Floats, ticks: Floats, starts: Floats) -> Floats:
+    indexed = slice(pieces.DIRECTORY_STEP - 1, -1, pieces.DIRECTORY_STEP)
+    sizes = [len(starts), len(ticks)]
+    return np.concatenate([records.ravel(), ticks, ticks[indexed], starts, starts[indexed], sizes])
+
+
 def continues(times: Floats, interval_starts: Floats) -> Bools:
     """Whether each instance is in the same interval as the next."""
     pieces.require_order(interval_starts)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckstream.arrays import Bools, Floats
-from ckstream.ck import type2
+from ckstream.ck import type1, type2, type3
 from ckstream.ck.segment import SUMMARY_SHAPE
 from ckstream.errors import CkstreamError, quoted
 from ckstream.formats.daf import Array
@@ -38,6 +38,43 @@ def type2_segment(
     )
     _check_quaternions(quaternion)
     return Array(name, (begin, end), (instrument, frame, 2, 1), type2.encode(intervals))
+
+
+def instance_segment(
+    name: str,
+    instrument: int,
+    frame: int,
+    ticks: Floats,
+    quaternion: Floats,
+    av: Floats | None,
+    interval_starts: Floats | None,
+    bounds_ticks: tuple[float, float] | None = None,
+) -> Array:
+    """Type 3; or type 1, where there are no `interval_starts`."""
+    _check_columns(ticks, (quaternion, (4,)), *([] if av is None else [(av, (3,))]))
+    bounds = bounds_ticks or (ticks[0], ticks[-1])
+    if interval_starts is not None and not len(interval_starts):
+        raise CkstreamError("a segment needs at least one interval", "SPICE(INVALIDNUMINT)")
+    _check_descriptor(name, instrument, frame, bounds, (ticks[0], ticks[-1]))
+    _refuse_first((_not_increasing(ticks), "is not after the one before", "TIMESOUTOFORDER"))
+    records = quaternion if av is None else np.hstack([quaternion, av])
+    if interval_starts is None:
+        kind, words = 1, type1.encode(records, ticks)
+    else:
+        _check_interval_starts(interval_starts, ticks)
+        kind, words = 3, type3.encode(records, ticks, interval_starts)
+    _check_quaternions(quaternion)
+    return Array(name, bounds, (instrument, frame, kind, int(av is not None)), words)
+
+
+def _check_interval_starts(starts: Floats, ticks: Floats) -> None:
+    for wrong, rule, code in (
+        (starts[0] != ticks[0], "begin with the first record's time", "TIMESDONTMATCH"),
+        (_not_increasing(starts).any(), "increase", "TIMESOUTOFORDER"),
+        (not np.isin(starts, ticks).all(), "each be a record's time", "INVALIDSTARTTIME"),
+    ):
+        if wrong:
+            raise CkstreamError(f"the intervals' starts must {rule}", f"SPICE({code})")
 
 
 def _check_columns(times: Floats, *columns: tuple[Floats, tuple[int, ...]]) -> None:
@@ -87,7 +124,9 @@ def _check_descriptor(
 
 
 def _check_quaternions(quaternion: Floats) -> None:
-    _refuse_first((np.count_nonzero(quaternion, axis=1) == 0, "has a zero quaternion", "ZEROQUATERNION"))
+    _refuse_first(
+        (np.count_nonzero(quaternion, axis=1) == 0, "has a zero quaternion", "ZEROQUATERNION")
+    )
 
 
 def _not_increasing(times: Floats) -> Bools:

@@ -10,7 +10,7 @@ from ckstream.ck.segment import SUMMARY_SHAPE, Segment
 from ckstream.errors import CkstreamError, located
 from ckstream.formats.daf import Daf, damaged
 from ckstream.formats.identify import HEAD_BYTES, Architecture, identify
-from ckstream.formats.meta_kernel import listed_kernels
+from ckstream.formats.meta_kernel import LISTING_VARIABLES, listed_kernels
 from ckstream.formats.source import Source
 from ckstream.formats.text import decode_text
 from ckstream.formats.text_kernel import Assignment, parse_text_kernel
@@ -33,6 +33,13 @@ class Kernel:
     def path(self) -> Path:
         return self.source.path
 
+    @property
+    def contributes(self) -> bool:
+        """False for a kind that is not used, and for a meta-kernel that only lists others."""
+        if self.kind == "META":
+            return any(item.name not in LISTING_VARIABLES for item in self.assignments)
+        return self.kind in ("CK", "SPK", "PCK", "TEXT")
+
 
 def read_kernel(path: Path) -> Kernel:
     """Text is read whole; of a binary kernel, only the directory and the segments' ends."""
@@ -40,14 +47,15 @@ def read_kernel(path: Path) -> Kernel:
         return _read(Source(path))
 
 
-def read_snapshot(path: Path) -> Kernel:
+def read_snapshot(path: Path, content: bytes | None = None) -> Kernel:
     """Read and check all of a file now, so that nothing that happens to it later matters."""
     with located(path):
-        source = Source(path)
+        source = Source(path, content)
         if identify(source.read(0, HEAD_BYTES)) is Architecture.DAF:
             source.hold()
         kernel = _read(source)
-        _ = source.digest
+        if kernel.contributes:
+            _ = source.digest
     for segment in kernel.segments:
         _ = segment.packed
     return kernel

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from ckstream.arrays import Floats, Ints, as_times
 from ckstream.ck.search import Instrument
 from ckstream.errors import CkstreamError, listed, located, quoted
-from ckstream.formats.meta_kernel import LISTING_VARIABLES
 from ckstream.formats.variables import Variables
 from ckstream.frames.catalog import Catalog
 from ckstream.frames.chain import Chain, rows_by_frame
@@ -61,11 +60,14 @@ class KernelPool:
         """A digest of the kernels' contents and their order. Names and places play no part."""
         digest = hashlib.sha256()
         for kernel in self.kernels:
-            only_lists = all(item.name in LISTING_VARIABLES for item in kernel.assignments)
-            if not (kernel.kind == "META" and only_lists):
+            if kernel.contributes:
                 with located(kernel.path):
                     digest.update(kernel.source.digest.encode())
         return digest.hexdigest()[:16]
+
+    def describe(self) -> list[str]:
+        """A line for each kernel that `id` depends on: its SHA-256, then its name."""
+        return [f"{k.source.digest} {k.path.name}" for k in self.kernels if k.contributes]
 
     def clock(self, clock_id: int) -> Clock:
         """The clock with this NAIF ID, which is usually the spacecraft's."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckstream.arrays import Floats, as_floats
-from ckstream.compiled import compiled
+from ckstream.compiled import compiled_entry
 from ckstream.rotations import single
 from ckstream.rotations.single import quaternion_in, vector_in
 
@@ -87,7 +87,7 @@ def invert(quaternion: Floats, av: Floats) -> tuple[Floats, Floats]:
     return quaternion * [1, -1, -1, -1], -np.einsum("nij,nj->ni", to_matrix(quaternion), av)
 
 
-@compiled
+@compiled_entry("f8[:, ::1], f8[:, ::1]")
 def turns_between(start: Floats, end: Floats) -> Floats:
     """The shortest turn from each `start` to its `end`: axis times radians, in the reference."""
     turns = np.empty((len(start), 3))
@@ -101,7 +101,7 @@ def angles_between(start: Floats, end: Floats) -> Floats:
     return as_floats(np.linalg.norm(turns_between(start, end), axis=1))
 
 
-@compiled
+@compiled_entry("f8[:, ::1]")
 def make_signs_continuous(quaternion: Floats) -> None:
     """Negate rows in place so that each is nearest its predecessor. NaN rows are passed over."""
     last = single.IDENTITY
@@ -114,7 +114,7 @@ def make_signs_continuous(quaternion: Floats) -> None:
             last = quaternion_in(quaternion, row)
 
 
-@compiled
+@compiled_entry("f8[:, ::1], f8[:, :, ::1]")
 def _fill_matrices(quaternion: Floats, matrix: Floats) -> None:
     for row in range(len(quaternion)):
         rows = single.matrix_rows(quaternion_in(quaternion, row))
@@ -122,7 +122,7 @@ def _fill_matrices(quaternion: Floats, matrix: Floats) -> None:
             matrix[row, i, 0], matrix[row, i, 1], matrix[row, i, 2] = rows[i]
 
 
-@compiled
+@compiled_entry("f8[:, ::1], f8[:, ::1], f8[:, :, ::1]")
 def _fill_state_transforms(quaternion: Floats, av: Floats, xform: Floats) -> None:
     for row in range(len(quaternion)):
         rows = single.matrix_rows(quaternion_in(quaternion, row))
@@ -134,7 +134,7 @@ def _fill_state_transforms(quaternion: Floats, av: Floats, xform: Floats) -> Non
                 xform[row, i, j + 3], xform[row, i + 3, j] = zero, rate[j]
 
 
-@compiled
+@compiled_entry("f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1]")
 def _fill_composed(
     outer: Floats, outer_av: Floats, inner: Floats, inner_av: Floats, quaternion: Floats, av: Floats
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckstream.arrays import Bools, Floats, Ints, as_floats, as_times
-from ckstream.compiled import compiled
+from ckstream.compiled import compiled_entry
 from ckstream.errors import CkstreamError, quoted
 from ckstream.formats.variables import Variables
 from ckstream.lookup import last_at_or_before
@@ -38,6 +38,11 @@ class Clock:
         self._format = self._read_format(variables)
         self._read_partitions(variables)
         self._read_table(variables)
+
+    @property
+    def span_ticks(self) -> tuple[float, float]:
+        """The first and last ticks that have an ET."""
+        return float(self._ticks_to_parallel[0][0]), self._last_tick
 
     def encode(self, strings: str | Sequence[str], *, strict: bool = True) -> Floats:
         """Ticks for clock strings. One with no partition is taken to be in the first that fits."""
@@ -131,8 +136,7 @@ class Clock:
 
     def _require(self, valid: Bools, values: Floats, kind: str) -> None:
         if not valid.all():
-            knots = self._ticks_to_parallel[0]
-            span = np.array([knots[0], self._last_tick])
+            span = self.span_ticks
             first, last = self.to_et(span, strict=False) if kind == "ET" else span
             raise CkstreamError(
                 f"{kind} {values[valid.argmin()]} is outside clock {self.id}, which runs from "
@@ -157,7 +161,7 @@ class Clock:
         return CkstreamError(f"{quoted(text)} {fault}", f"SPICE({code})")
 
 
-@compiled
+@compiled_entry("i8[::1], f8[::1], f8[::1], f8[::1], f8[::1]")
 def _encode(
     partitions: Ints, counts: Floats, starts: Floats, stops: Floats, ticks_before: Floats
 ) -> Floats:
@@ -172,7 +176,7 @@ def _encode(
     return ticks
 
 
-@compiled
+@compiled_entry("f8[::1], f8[::1], f8[::1], f8[::1], b1, f8, f8")
 def _convert(
     given: Floats,
     knots: Floats,

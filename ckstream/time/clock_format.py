@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckstream.arrays import Floats, Ints
-from ckstream.compiled import compiled
+from ckstream.compiled import compiled_entry
 from ckstream.errors import CkstreamError, quoted
 
 DELIMITERS = ".:-, "
@@ -38,7 +38,7 @@ class ClockFormat:
         if text.count("\0") != len(strings):
             text = "\0".join(string.replace("\0", "?") for string in strings) + "\0"
         partitions, counts = np.empty(len(strings), np.int64), np.empty(len(strings))
-        codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+        codes = np.frombuffer(bytearray(text, "ascii", "replace"), np.uint8)
         _parse(codes, self.field_ticks, self.offsets, partitions, counts)
         return partitions, counts
 
@@ -53,7 +53,7 @@ class ClockFormat:
         return [template % row for row in zip(*fields, strict=True)]
 
 
-@compiled
+@compiled_entry("u1[::1], f8[::1], f8[::1], i8[::1], f8[::1]")
 def _parse(
     codes: NDArray[np.uint8], field_ticks: Floats, offsets: Floats, partitions: Ints, counts: Floats
 ) -> None:

@@ -21,6 +21,9 @@ class Clocks:
         self._leap = self._leap or LeapSeconds(self._variables)
         return self._leap
 
+    def __contains__(self, clock_id: int) -> bool:
+        return f"SCLK_DATA_TYPE_{-clock_id}" in self._variables
+
     def __getitem__(self, clock_id: int) -> Clock:
         if clock_id not in self._clocks:
             self._clocks[clock_id] = self._read(clock_id)
@@ -32,8 +35,8 @@ class Clocks:
         return self._variables.integer(name) if name in self._variables else craft_id(instrument)
 
     def _read(self, clock_id: int) -> Clock:
-        prefix = "SCLK_DATA_TYPE_"
-        if f"{prefix}{-clock_id}" not in self._variables:
+        if clock_id not in self:
+            prefix = "SCLK_DATA_TYPE_"
             loaded = (f"-{name.removeprefix(prefix)}" for name in self._variables.names(prefix))
             raise CkstreamError(
                 f"no loaded kernel defines clock {clock_id}; load its SCLK kernel "

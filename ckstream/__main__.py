@@ -1,0 +1,3 @@
+from ckstream.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""Arguments and presentation. Each command imports the engine itself, so `--help` is quick."""

@@ -1,0 +1,50 @@
+"""The `ckstream` command."""
+
+import os
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from ckstream.cli import client, demo, evaluate, logs, service
+from ckstream.errors import CkstreamError, printable
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for module in (demo, service, client, evaluate):
+    app.add_typer(module.commands)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ckstream {metadata.version('ckstream')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Spacecraft attitude from clock timestamps and SPICE kernels."""
+    logs.start(service=False)
+
+
+def main() -> None:
+    try:
+        try:
+            app(prog_name="ckstream")
+        finally:
+            logs.finish()
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it again
+        sys.exit(1)
+    except (CkstreamError, OSError) as error:
+        sys.exit(f"error: {printable(str(error))}")

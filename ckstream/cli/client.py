@@ -1,0 +1,97 @@
+"""`send`, `tail` and `replay`: the commands that talk to a running service."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ckstream.cli.options import ChannelName, ConfigFile, InputFile, TimeKind, opened
+from ckstream.cli.progress import progress
+
+if TYPE_CHECKING:
+    from ckstream.service.broker.pull import Delivery
+
+commands = typer.Typer()
+
+
+@commands.command()
+def send(
+    config_file: ConfigFile,
+    file: InputFile = None,
+    channel: ChannelName = None,
+    time: TimeKind = None,
+    batch: Annotated[int, typer.Option(min=1, max=10_000, help="Timestamps a message.")] = 1000,
+) -> None:
+    """Send timestamps to a running service."""
+    from ckstream.products.timestamp_list import read_timestamps
+    from ckstream.service.client import Client
+    from ckstream.service.config import Config
+    from ckstream.service.telemetry import encode_requests
+
+    config = Config.read(config_file)
+    name, count = config.channel_name(channel), 0
+    with opened(file) as stream, Client.open(config) as client, progress("sending") as advance:
+        for timestamps in read_timestamps(stream, time):
+            client.send("telemetry", name, encode_requests(timestamps, batch))
+            advance(count := count + len(timestamps))
+    print(f"sent {count} timestamps to channel {name}", file=sys.stderr)
+
+
+@commands.command()
+def tail(
+    config_file: ConfigFile,
+    channel: ChannelName = None,
+    events: Annotated[bool, typer.Option("--events", help="Show events instead.")] = False,
+    from_start: Annotated[
+        bool, typer.Option("--from-start", help="Begin with the oldest kept.")
+    ] = False,
+    count: Annotated[
+        int | None, typer.Option("--count", "-n", min=1, help="Stop after so many.")
+    ] = None,
+) -> None:
+    """Print a running service's answers and rejections, a message a line, as JSON."""
+    from ckstream.service.client import Client
+    from ckstream.service.config import Config
+
+    config = Config.read(config_file)
+    subject = ("events",) if events else ("*", config.channel_name(channel) if channel else "*")
+    with Client.open(config) as client, client.follow(*subject, from_start=from_start) as wait:
+        while count != 0:
+            messages = wait(0.25)[:count]
+            sys.stdout.buffer.writelines(_as_json(message) + b"\n" for message in messages)
+            sys.stdout.buffer.flush()
+            count = count and count - len(messages)
+
+
+@commands.command()
+def replay(
+    config_file: ConfigFile,
+    start: Annotated[str, typer.Option(help="The first time, in UTC.")],
+    stop: Annotated[str, typer.Option(help="The last time, in UTC.")],
+    channel: ChannelName = None,
+) -> None:
+    """Have a running service answer a span of time again, from today's kernels."""
+    from ckstream.service.client import Client
+    from ckstream.service.config import Config
+
+    config = Config.read(config_file)
+    name = config.channel_name(channel)
+    with Client.open(config) as client, progress("replaying") as advance:
+        for state in client.replay(name, start, stop):
+            advance(state.records)
+    read = f"of {state.messages} retained messages"
+    print(f"answered {state.records} timestamps again, {read}", file=sys.stderr)
+
+
+def _as_json(message: "Delivery") -> bytes:
+    import msgspec
+
+    from ckstream.service.answers import decode_answer
+
+    if reason := message.headers.get("Ckstream-Reason"):
+        source = int(message.headers["Ckstream-Source"])
+        channel = message.subject.rpartition(".")[2]
+        return msgspec.json.encode({"channel": channel, "source": source, "rejected": reason})
+    if message.body.startswith(b"{"):
+        return message.body
+    return msgspec.json.encode(decode_answer(message.body).with_records())

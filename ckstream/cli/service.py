@@ -1,0 +1,67 @@
+"""`run` and `check`."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from ckstream.cli import logs
+from ckstream.cli.options import ConfigFile
+from ckstream.errors import printable
+
+if TYPE_CHECKING:
+    from ckstream.products.channel import Channel
+
+commands = typer.Typer()
+
+
+@commands.command()
+def run(
+    config_file: ConfigFile,
+    role: Annotated[
+        Literal["evaluate", "write"] | None, typer.Option(help="Take this role alone.")
+    ] = None,
+    log_format: Annotated[
+        Literal["text", "json"], typer.Option(help="Of standard error.")
+    ] = "text",
+) -> None:
+    """Run the service. SIGHUP reloads the kernels, and SIGTERM stops it cleanly."""
+    logs.start(service=True, as_json=log_format == "json")
+    from ckstream.service import run as service
+    from ckstream.service.config import Config
+
+    config = Config.read(config_file)
+    if role:
+        config.service.roles = (role,)
+    service.run(config)
+
+
+@commands.command()
+def check(config_file: ConfigFile) -> None:
+    """Load a configuration and its kernels, and show what each channel covers."""
+    from ckstream.service.config import Config
+    from ckstream.service.kernels.loader import Loader
+
+    config = Config.read(config_file)
+    pool, channels = Loader(config).load(None)
+    print(f"pool {pool.id}")
+    for kernel in pool.kernels:
+        print(f"  {kernel.kind:5} {printable(str(kernel.path))}")
+    for name, channel in channels.items():
+        frames = printable(f"{channel.frame} relative to {channel.reference.name}")
+        print(f"channel {name}: {frames}, on clock {channel.clock.id}")
+        print(f"  {_coverage(channel)}")
+        if archive := config.channels[name].archive:
+            print(f"  archived in {printable(str(archive.directory))}")
+
+
+def _coverage(channel: "Channel") -> str:
+    from ckstream.errors import listed
+    from ckstream.time.utc import format_utc
+
+    if (spans := channel.coverage_et) is None:
+        return "does not depend on a CK"
+    if not len(spans):
+        loaded = listed(sorted(channel.pool.instruments))
+        return f"no loaded CK has data for ID {channel.instrument} yet; the loaded IDs are {loaded}"
+    first, last = format_utc(spans.ravel()[[0, -1]], channel.pool.clocks.leap, 0)
+    return f"CK ID {channel.instrument} covers {first} to {last} UTC, with {len(spans) - 1} gaps"

@@ -1,0 +1,1 @@
+"""A small imaginary mission, and a tour of the service that uses it."""

@@ -1,0 +1,87 @@
+"""The kernels of a spacecraft that does not exist."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.ck.writer import encode_ck, instance_segment
+from ckstream.formats.atomic import replace_file
+from ckstream.frames.catalog import J2000
+from ckstream.rotations.batch import from_euler
+from ckstream.time.leapseconds import packaged_kernel_path
+
+CRAFT, BUS = -999, -999000
+TICKS_PER_S = 256
+PASS_START_S = 1_000_000  # on the clock
+PASS_S = 3600
+PREDICT_GAP_S = 600, 900  # into the pass
+
+_CLOCK = r"""KPL/SCLK
+Whole seconds, then 256ths, since 2030-01-01.
+\begindata
+SCLK_KERNEL_ID           = @2030-01-01
+SCLK_DATA_TYPE_999       = 1
+SCLK01_TIME_SYSTEM_999   = 2
+SCLK01_N_FIELDS_999      = 2
+SCLK01_MODULI_999        = ( 4294967296 256 )
+SCLK01_OFFSETS_999       = ( 0 0 )
+SCLK01_OUTPUT_DELIM_999  = 1
+SCLK_PARTITION_START_999 = 0
+SCLK_PARTITION_END_999   = 1.099511627775E+12
+SCLK01_COEFFICIENTS_999  = ( 0 @2030-01-01T00:01:09.184 1.0 )
+\begintext
+"""
+_FRAMES = r"""KPL/FK
+\begindata
+NAIF_BODY_NAME += 'DEMO'
+NAIF_BODY_CODE += -999
+
+FRAME_DEMO_BUS           = -999000
+FRAME_-999000_NAME       = 'DEMO_BUS'
+FRAME_-999000_CLASS      = 3
+FRAME_-999000_CLASS_ID   = -999000
+FRAME_-999000_CENTER     = -999
+
+FRAME_DEMO_CAMERA        = -999100
+FRAME_-999100_NAME       = 'DEMO_CAMERA'
+FRAME_-999100_CLASS      = 4
+FRAME_-999100_CLASS_ID   = -999100
+FRAME_-999100_CENTER     = -999
+TKFRAME_-999100_RELATIVE = 'DEMO_BUS'
+TKFRAME_-999100_SPEC     = 'ANGLES'
+TKFRAME_-999100_UNITS    = 'DEGREES'
+TKFRAME_-999100_AXES     = ( 3 2 1 )
+TKFRAME_-999100_ANGLES   = ( 30.0 -12.5 0.2 )
+\begintext
+"""
+
+
+def write_kernels(folder: Path) -> None:
+    """All that exists before the pass. The predicted attitude has a gap."""
+    (folder / "ck").mkdir(parents=True)
+    (folder / "leapseconds.tls").write_bytes(packaged_kernel_path().read_bytes())
+    (folder / "demo.tsc").write_text(_CLOCK)
+    (folder / "demo.tf").write_text(_FRAMES)
+    seconds = np.arange(0.0, PASS_S + 1, 10)
+    known = (seconds <= PREDICT_GAP_S[0]) | (seconds >= PREDICT_GAP_S[1])
+    _write_ck(folder / "ck" / "1_predicted.bc", seconds[known], [0, PREDICT_GAP_S[1]], 0.0)
+
+
+def write_reconstruction(folder: Path) -> Path:
+    """The attitude as flown: no gap, and a wobble that the plan did not have."""
+    path = folder / "ck" / "2_reconstructed.bc"
+    _write_ck(path, np.arange(0.0, PASS_S + 1, 2), [0], 3e-4)
+    return path
+
+
+def _write_ck(path: Path, seconds: Floats, starts_s: list[int], wobble_rad: float) -> None:
+    phase = np.outer(seconds, [1 / 400, 1 / 650, 1 / 25])
+    swing, scan = np.array([0.3, 0.4, wobble_rad]), np.array([1e-3, 0, 0])
+    angles = swing * np.sin(phase) + np.outer(seconds, scan)
+    rates = swing * np.cos(phase) * [1 / 400, 1 / 650, 1 / 25] + scan
+    ticks, starts = ((PASS_START_S + s) * TICKS_PER_S for s in (seconds, np.array(starts_s, float)))
+    segment = instance_segment(
+        path.stem, BUS, J2000, ticks, *from_euler((3, 2, 1), angles, rates), starts
+    )
+    replace_file(path, encode_ck(path.stem, ["Made up by ckstream demo."], [segment]))

@@ -1,0 +1,110 @@
+"""Settings files, to checked msgspec structures."""
+
+import difflib
+import tomllib
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, get_args, get_origin
+
+import msgspec
+
+from ckstream import units
+from ckstream.errors import CkstreamError, listed, located, quoted
+from ckstream.formats.source import Source
+from ckstream.formats.text import decode_text
+
+T = TypeVar("T")
+MAX_BYTES = 1 << 20
+
+
+class Table(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """A table of settings. Its paths are relative to the file."""
+
+
+class Quantity(float):
+    """A setting that is written with a unit, and held in SI units."""
+
+    parse: ClassVar[Callable[[object], float]]
+
+
+class Angle(Quantity):
+    parse = units.parse_angle
+
+
+class Duration(Quantity):
+    parse = units.parse_duration
+
+
+class Size(Quantity):
+    parse = units.parse_size
+
+
+def read_toml(path: Path, kind: type[T]) -> T:
+    with located(path):
+        source = Source(path)
+        if source.size > MAX_BYTES:
+            raise CkstreamError(f"a settings file is limited to {MAX_BYTES >> 20} MiB")
+        try:
+            document = tomllib.loads(decode_text(source.hold()))
+        except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+            raise CkstreamError(f"this is not valid TOML: {error}") from None
+        return convert(document, kind, source.path.parent)
+
+
+def convert(document: Mapping[str, Any], kind: type[T], folder: Path = Path()) -> T:
+    return _convert(document, kind, "", folder)  # type: ignore[no-any-return]
+
+
+def _convert(value: Any, kind: Any, key: str, folder: Path) -> Any:
+    """msgspec checks the values. Walking the tables here lets a message give the whole key."""
+    options = get_args(kind) if get_origin(kind) not in (dict, list) else ()
+    table = next((o for o in (kind, *options) if hasattr(o, "__struct_fields__")), None)
+    if table and isinstance(value, dict):
+        return _convert_table(value, table, key, folder)
+    if get_origin(kind) is dict and isinstance(value, dict):
+        inner = get_args(kind)[1]
+        return {
+            name: _convert(item, inner, f"{key}.{name}", folder) for name, item in value.items()
+        }
+    if get_origin(kind) is list and isinstance(value, list):
+        (inner,) = get_args(kind)
+        return [_convert(item, inner, f"{key}[{n}]", folder) for n, item in enumerate(value, 1)]
+    with located(key):
+        try:
+            return msgspec.convert(value, kind, dec_hook=_from_text)
+        except msgspec.ValidationError as error:
+            raise CkstreamError(f"{quoted(value)} will not do: {error}{_choices(kind)}") from None
+
+
+def _convert_table(values: Mapping[str, Any], table: Any, key: str, folder: Path) -> Any:
+    fields = {field.name: field for field in msgspec.structs.fields(table)}
+    prefix = f"{key}." if key else ""
+    for name in values.keys() - fields:
+        close = difflib.get_close_matches(name.lower(), fields, 1)
+        hint = f"did you mean {close[0]}?" if close else f"the keys here are {listed(fields)}"
+        raise CkstreamError(f"unknown key {quoted(prefix + name)}; {hint}")
+    arguments = {}
+    for name, field in fields.items():
+        value = field.default
+        if name in values or field.default_factory is not msgspec.NODEFAULT:
+            value = _convert(values.get(name, {}), field.type, prefix + name, folder)
+        elif field.required:
+            raise CkstreamError(f"{prefix}{name} is required")
+        arguments[name] = folder / value if isinstance(value, Path) else value
+    with located(key) if key else nullcontext():
+        return table(**arguments)
+
+
+def _from_text(kind: type, value: object) -> object:
+    if issubclass(kind, Quantity):
+        return kind(kind.parse(value))
+    if isinstance(value, str) and "\0" not in value:
+        return Path(value)
+    raise CkstreamError(f"{quoted(value)} is not a path")
+
+
+def _choices(kind: Any) -> str:
+    """The allowed words, where `kind` or its items are a `Literal`."""
+    words = [w for option in (kind, *get_args(kind)) for w in get_args(option) if type(w) is str]
+    return f"; choose from {listed(words)}" if words else ""

@@ -1,0 +1,1 @@
+"""A channel's directory of type 2 CK files."""

@@ -1,0 +1,186 @@
+"""Fitting attitude samples with as few constant-rate intervals as practical.
+
+Each interval starts exactly on a sample and is made as long as the tolerance allows, by doubling
+and then bisection. The bisection has a fixed number of steps, so the work is linear.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ckstream.arrays import Bools, Floats, Ints, as_floats
+from ckstream.ck.search import Instrument
+from ckstream.ck.segment import Segment
+from ckstream.ck.type2 import Intervals
+from ckstream.compiled import compiled, compiled_entry
+from ckstream.errors import CkstreamError
+from ckstream.formats.daf import Daf
+from ckstream.formats.source import Source
+from ckstream.rotations import single
+from ckstream.rotations.batch import angles_between, normalised
+from ckstream.rotations.single import Vector, quaternion_in, vector_in
+from ckstream.time.clock import Clock
+from ckstream.units import format_angle
+
+MIN_TOLERANCE_RAD = 1e-9
+_ROUNDING_S = 1e-6  # of a difference of two ETs
+_LENGTH_RESOLUTION = 64  # an interval may be this fraction shorter than it could be
+
+
+class Samples(NamedTuple):
+    ticks: Floats
+    quaternion: Floats
+    av: Floats  # NaN where unknown; it serves only to count whole turns, and for lone samples
+
+    def take(self, rows: Ints | Bools | slice) -> "Samples":
+        return Samples(self.ticks[rows], self.quaternion[rows], self.av[rows])
+
+
+def in_order(*batches: Samples) -> Samples:
+    """Sorted by time, with unit quaternions. Of samples at the same time, the last is kept."""
+    ticks, quaternion, av = map(np.concatenate, zip(*batches, strict=True))
+    samples = Samples(ticks, normalised(quaternion), av)
+    if not (np.isfinite(ticks).all() and np.isfinite(samples.quaternion).all()):
+        raise CkstreamError("a sample has no time or no quaternion; leave it out")
+    if np.all(ticks[1:] > ticks[:-1]):
+        return samples
+    order = np.argsort(ticks, kind="stable")
+    return samples.take(order[np.diff(ticks[order], append=np.inf) > 0])
+
+
+def within_gap(ticks: Floats, clock: Clock, max_gap_s: float) -> Bools:
+    """Whether each time is at most `max_gap_s` before the next."""
+    by_rate = np.diff(ticks) * clock.seconds_per_tick(ticks[:-1])
+    by_et = np.diff(clock.to_et(ticks, strict=False))  # larger where the clock was reset
+    return np.less_equal(np.fmax(by_rate, by_et), max_gap_s + _ROUNDING_S)
+
+
+def fit(samples: Samples, bridged: Bools, clock: Clock, tolerance_rad: float) -> Intervals:
+    """Intervals within `tolerance_rad` of each of `samples`, which are `in_order`.
+
+    `bridged` says for each sample but the last whether an interval may run on to the next.
+    """
+    ticks, quaternion = as_floats(samples.ticks), as_floats(samples.quaternion)
+    av = np.where(np.isfinite(samples.av), samples.av, 0.0)
+    seconds_per_tick = clock.seconds_per_tick(ticks)
+    step_s = np.diff(ticks) * seconds_per_tick[:-1]
+    expected = (av[:-1] + av[1:]) * (step_s / 2)[:, None]
+    first, last, turn = _fit(ticks, quaternion, expected, bridged, tolerance_rad)
+    lone = first == last
+    # An interval must have a length. The least possible one covers nothing but its own sample.
+    starts, stops = ticks[first], np.where(lone, np.nextafter(ticks[last], np.inf), ticks[last])
+    duration_s = np.where(lone, 1.0, (stops - starts) * seconds_per_tick[first])
+    rates = np.where(lone[:, None], av[first], turn / duration_s[:, None])
+    return Intervals(starts, stops, quaternion[first], rates, seconds_per_tick[first])
+
+
+def verify(file: Source, samples: Samples, tolerance_rad: float) -> float:
+    """Read the last segment of a CK back, and return its worst error at `samples`."""
+    segment = Segment(Daf(file).arrays[-1], file.path)
+    pointing, _ = Instrument([segment]).search(as_floats(samples.ticks), 0.0, True)
+    worst = float(angles_between(pointing.quaternion, as_floats(samples.quaternion)).max())
+    if not worst <= tolerance_rad:
+        raise CkstreamError(
+            f"{file.path} was not published: read back, it is {format_angle(worst)} from a sample, "
+            f"and the tolerance is {format_angle(tolerance_rad)}"
+        )
+    return worst
+
+
+@compiled_entry("f8[::1], f8[:, ::1], f8[:, ::1], b1[::1], f8")
+def _fit(
+    ticks: Floats, quaternion: Floats, expected: Floats, bridged: Bools, tolerance: float
+) -> tuple[Ints, Ints, Floats]:
+    """Each interval's first and last sample, and its whole turn."""
+    count = len(ticks)
+    turned = np.zeros((count, 3))  # the running sum of the turns from sample to sample
+    for row in range(count - 1):
+        step = _best_turn(ticks, quaternion, row, row + 1, vector_in(expected, row), tolerance)[1]
+        total = single.add(vector_in(turned, row), step)
+        turned[row + 1, 0], turned[row + 1, 1], turned[row + 1, 2] = total
+    firsts, lasts, turns = (
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty((count, 3)),
+    )
+    made, first, run_end, covered = 0, 0, -1, False
+    while first < count:
+        if first > run_end:
+            run_end, covered = first, False
+            while run_end < count - 1 and bridged[run_end]:
+                run_end += 1
+        if first == run_end and covered:
+            first += 1
+            continue
+        last, covered, turn = _longest(ticks, quaternion, turned, first, run_end, tolerance)
+        firsts[made], lasts[made] = first, last
+        turns[made, 0], turns[made, 1], turns[made, 2] = turn
+        made, first = made + 1, max(last, first + 1)
+    return firsts[:made], lasts[:made], turns[:made]
+
+
+@compiled
+def _longest(
+    ticks: Floats, quaternion: Floats, turned: Floats, first: int, end: int, tolerance: float
+) -> tuple[int, bool, Vector]:
+    """The last sample that an interval from `first` reaches, whether it fits there, and its turn.
+
+    It always takes one step. Where that does not fit, the next interval supplies the sample.
+    """
+    reach, beyond = first, end + 1
+    fits, turn = True, (0.0, 0.0, 0.0)
+    while fits and beyond - reach > 1:
+        if beyond > end:
+            last = min(first + max(2 * (reach - first), 1), end)
+        elif _LENGTH_RESOLUTION * (beyond - reach) > reach - first:
+            last = (reach + beyond) // 2
+        else:
+            break
+        expected = single.add(vector_in(turned, last), single.scale(vector_in(turned, first), -1.0))
+        good, candidate = _best_turn(ticks, quaternion, first, last, expected, tolerance)
+        if good or last == first + 1:
+            reach, fits, turn = last, good, candidate
+        else:
+            beyond = last
+    return reach, fits, turn
+
+
+@compiled
+def _best_turn(
+    ticks: Floats, quaternion: Floats, first: int, last: int, expected: Vector, tolerance: float
+) -> tuple[bool, Vector]:
+    """The turn from `first` to `last` nearest `expected`, and whether it fits all between."""
+    start, end = quaternion_in(quaternion, first), quaternion_in(quaternion, last)
+    chord = single.turn_between(start, end)
+    angle, spin = single.length(chord), single.length(expected)
+    if angle > 0:
+        whole_turns = np.rint((single.dot(expected, chord) / angle - angle) / math.tau)
+        chord = single.scale(chord, 1 + whole_turns * math.tau / angle)
+    if spin > math.pi:
+        # Near a whole number of turns the chord's axis is noise, so try the known one first.
+        step = single.multiply(single.conjugate(end), start)
+        angle = 2 * math.atan2(single.dot(step[1:], expected) / spin, step[0])
+        angle += np.rint((spin - angle) / math.tau) * math.tau
+        about_axis = single.scale(expected, angle / spin)
+        if _fits(ticks, quaternion, first, last, about_axis, tolerance):
+            return True, about_axis
+        if single.length(single.add(chord, single.scale(expected, -1.0))) > 1:
+            return False, about_axis
+    return _fits(ticks, quaternion, first, last, chord, tolerance), chord
+
+
+@compiled
+def _fits(
+    ticks: Floats, quaternion: Floats, first: int, last: int, turn: Vector, tolerance: float
+) -> bool:
+    # Leave room for rounding, which grows with the angle and differs from reader to reader.
+    half = min(tolerance * (1 - 1e-6) - 4e-15 * (1 + single.length(turn)), 1.0) / 2
+    limit = half * (1 - half * half / 6)  # just under its sine
+    start, per_tick = quaternion_in(quaternion, first), 1 / (ticks[last] - ticks[first])
+    for row in range(last, first, -1):
+        model = single.turned(start, single.scale(turn, (ticks[row] - ticks[first]) * per_tick))
+        error = single.multiply(single.conjugate(model), quaternion_in(quaternion, row))[1:]
+        if not single.dot(error, error) <= limit * abs(limit):
+            return False
+    return True

@@ -1,0 +1,86 @@
+"""Attitude records, held as columns, and their two outward forms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from ckstream.arrays import Ints
+from ckstream.rotations.attitude import STATUS_NAMES, Status
+
+SHAPES: dict[str, tuple[int, ...]] = {
+    "ticks": (),
+    "et": (),
+    "clkout": (),
+    "quaternion": (4,),
+    "av": (3,),
+    "cmat": (3, 3),
+    "xform": (6, 6),
+}
+_TIMES = ("ticks", "et", "sclk", "utc")  # known whether or not an attitude is
+
+
+class Record(msgspec.Struct, omit_defaults=True, gc=False):
+    """One timestamp's answer. It holds only what is known and was asked for."""
+
+    status: str
+    ticks: float | None = None
+    et: float | None = None
+    clkout: float | None = None
+    quaternion: list[float] | None = None
+    av: list[float] | None = None
+    cmat: list[list[float]] | None = None
+    xform: list[list[float]] | None = None
+    sclk: str | None = None
+    utc: str | None = None
+    detail: str | None = None
+
+
+@dataclass(frozen=True)
+class Records:
+    columns: Mapping[str, NDArray[Any]]
+    """By `Record`'s field names. `status` holds codes, and text is held as objects or None."""
+
+    def __len__(self) -> int:
+        return len(self.columns["status"])
+
+    def __getitem__(self, rows: slice | Ints) -> "Records":
+        return Records({name: column[rows] for name, column in self.columns.items()})
+
+    def as_rows(self) -> list[Record]:
+        status = self.columns["status"]
+        lost = np.flatnonzero(status).tolist()
+        untimed = [row for row in lost if status[row] == Status.BAD_TIME]
+        fields: list[Any] = [STATUS_NAMES[status].tolist()]
+        for name in Record.__struct_fields__[1:]:
+            if name not in self.columns:
+                fields.append(repeat(None))
+                continue
+            fields.append(self.columns[name].tolist())
+            for row in () if name == "detail" else untimed if name in _TIMES else lost:
+                fields[-1][row] = None
+        return list(map(Record, *fields))
+
+    def as_packed(self) -> dict[str, Any]:
+        """Each column as little-endian bytes, or for text as a list."""
+        return {
+            name: column.tolist()
+            if column.dtype == object
+            else column.astype(column.dtype.newbyteorder("<"), copy=False).tobytes()
+            for name, column in self.columns.items()
+        }
+
+    @staticmethod
+    def from_packed(packed: Mapping[str, Any]) -> "Records":
+        def unpack(name: str, column: Any) -> NDArray[Any]:
+            if name == "status":
+                return np.frombuffer(column, np.uint8)
+            if name in SHAPES:
+                return np.frombuffer(column, "<f8").reshape(-1, *SHAPES[name])
+            return np.array(column, object)
+
+        return Records({name: unpack(name, column) for name, column in packed.items()})

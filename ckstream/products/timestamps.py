@@ -1,0 +1,105 @@
+"""Timestamps as they arrive, in any of five kinds, to ticks and ET."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, chain
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import CkstreamError, quoted
+from ckstream.time.clock import Clock
+from ckstream.time.leapseconds import LeapSeconds
+from ckstream.time.utc import parse_utc
+
+Kind: TypeAlias = Literal["sclk", "ticks", "counts", "et", "utc"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+_EXPLAINED = 1000  # finding the cause costs far more than a good timestamp does
+
+
+@dataclass(frozen=True)
+class Timestamps:
+    kind: Kind
+    values: Floats | list[str]  # numbers for ticks and ET, and otherwise text
+    faults: dict[int, str] = field(default_factory=dict)  # by row, for items of the wrong type
+
+    @staticmethod
+    def of(kind: Kind, items: Sequence[object]) -> "Timestamps":
+        """From decoded JSON or MessagePack values. A bad item spoils only its own row."""
+        if kind == "counts":
+            items = [":".join(map(str, item)) if _is_counts(item) else (item,) for item in items]  # type: ignore[call-overload]
+        numeric = kind in ("ticks", "et")
+        faults = {}
+        if set(map(type, items)) - {float if numeric else str}:
+            is_good, blank = (_is_number, np.nan) if numeric else (_is_text, "")
+            faults = {row: _wrong_type(kind, x) for row, x in enumerate(items) if not is_good(x)}
+            items = [blank if row in faults else item for row, item in enumerate(items)]
+        return Timestamps(kind, np.array(items, np.float64) if numeric else list(items), faults)  # type: ignore[arg-type]
+
+    @staticmethod
+    def joined(parts: Sequence["Timestamps"]) -> "Timestamps":
+        """Several of one kind, as one."""
+        if len(parts) == 1:
+            return parts[0]
+        starts = accumulate(map(len, parts), initial=0)
+        faults = {
+            start + row: fault
+            for start, part in zip(starts, parts, strict=False)
+            for row, fault in part.faults.items()
+        }
+        values = [part.values for part in parts]
+        if isinstance(values[0], list):
+            return Timestamps(parts[0].kind, list(chain(*values)), faults)
+        return Timestamps(parts[0].kind, np.concatenate(values), faults)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def resolve(self, clock: Clock, leap: LeapSeconds) -> tuple[Floats, Floats, dict[int, str]]:
+        """Ticks and ET, which are both NaN in a bad row, and for each of those the reason."""
+        ticks, et = self._convert(self.values, clock, leap, strict=False)
+        if not (bad := np.isnan(ticks + et)).any():
+            return ticks, et, {}
+        reasons = {}
+        for number, row in enumerate(np.flatnonzero(bad).tolist()):
+            reason = self.faults.get(row) or f"unreadable, or outside clock {clock.id}"
+            if number < _EXPLAINED and row not in self.faults:
+                try:
+                    self._convert(self.values[row : row + 1], clock, leap, strict=True)
+                except CkstreamError as error:
+                    reason = str(error)
+            reasons[row] = reason
+        return np.where(bad, np.nan, ticks), np.where(bad, np.nan, et), reasons
+
+    def _convert(
+        self, values: Floats | list[str], clock: Clock, leap: LeapSeconds, *, strict: bool
+    ) -> tuple[Floats, Floats]:
+        if not isinstance(values, list):
+            numbers = np.where(np.isfinite(values), values, np.nan)
+        elif self.kind == "utc":
+            numbers = parse_utc(values, leap, strict=strict)
+        else:
+            numbers = clock.encode(values, strict=strict)
+        if self.kind in ("et", "utc"):
+            return clock.from_et(numbers, strict=strict), numbers
+        return numbers, clock.to_et(numbers, strict=strict)
+
+
+def _is_text(item: object) -> bool:
+    return isinstance(item, str)
+
+
+def _is_number(item: object) -> bool:
+    return type(item) is float or (type(item) is int and abs(item) < 2**64)
+
+
+def _is_counts(item: object) -> bool:
+    return isinstance(item, list) and all(type(count) is int and count >= 0 for count in item)
+
+
+def _wrong_type(kind: Kind, item: object) -> str:
+    if kind == "counts":
+        return f"counts must be lists of whole numbers, not {quoted(item[0])}"  # type: ignore[index]
+    return f"{kind} must be {'a number' if kind in ('ticks', 'et') else 'text'}, not {quoted(item)}"

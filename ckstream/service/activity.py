@@ -1,0 +1,64 @@
+"""What a channel has been doing, for the status page and the metrics."""
+
+import time
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ckstream.arrays import Ints
+from ckstream.products.records import Records
+from ckstream.rotations.attitude import Status
+
+LATENCY_BOUNDS_S = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 2.0, 10.0, 60.0, float("inf"))
+_SAMPLE_EVERY_S = 0.1
+_SAMPLE_ROWS = 8
+_SAMPLES = 120
+
+
+@dataclass
+class Activity:
+    records: Ints = field(default_factory=lambda: np.zeros(len(Status), np.int64))
+    rejected: int = 0
+    backfilled: int = 0
+    latencies: list[int] = field(default_factory=lambda: [0] * len(LATENCY_BOUNDS_S))
+    latency_sum_s: float = 0.0
+    backlog: int | None = None
+    latest: Records | None = None  # the last answer that had a readable time
+    answered_s: float | None = None  # Unix time, as is `written_s`
+    recent: deque[Records] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
+    writer: Literal["off", "standby", "active"] = "off"
+    writer_problem: str | None = None
+    written_s: float | None = None
+    worst_error_rad: float = 0.0
+    _sampled_s: float = 0.0
+
+    def note_answers(self, answers: Sequence[Records | None]) -> None:
+        """None stands for a rejection."""
+        found = [records for records in answers if records is not None]
+        self.rejected += len(answers) - len(found)
+        if not found:
+            return
+        status = np.concatenate([records.columns["status"] for records in found])
+        self.records += np.bincount(status, minlength=len(Status))
+        self.answered_s = now = time.time()
+        if len(last := found[-1]) and last.columns["status"][-1] != Status.BAD_TIME:
+            self.latest = last
+            if abs(now - self._sampled_s) > _SAMPLE_EVERY_S:
+                rows = np.arange(len(last) - 1, -1, -(len(last) // _SAMPLE_ROWS + 1))
+                self.recent.append(last[rows[::-1]])
+                self._sampled_s = now
+
+    def note_latencies(self, stored_ns: Iterable[int]) -> None:
+        now_ns = time.time_ns()
+        for then_ns in stored_ns:
+            latency_s = max(now_ns - then_ns, 0) / 1e9
+            self.latencies[bisect_left(LATENCY_BOUNDS_S, latency_s)] += 1
+            self.latency_sum_s += latency_s
+
+    def last(self, field: str) -> float | None:
+        """The latest timestamp's `ticks` or `et`."""
+        return float(self.latest.columns[field][-1]) if self.latest else None

@@ -1,0 +1,1 @@
+"""NATS JetStream: starting it, reaching it, and moving messages in and out."""

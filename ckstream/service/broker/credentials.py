@@ -1,0 +1,44 @@
+"""Secrets for an outside broker, from files or the environment."""
+
+import os
+import ssl
+from typing import Any
+from urllib.parse import quote
+
+from ckstream.errors import located
+from ckstream.formats.text import decode_text
+from ckstream.service.config import BrokerTable
+
+
+def connect_options(table: BrokerTable) -> dict[str, Any]:
+    if table.is_embedded:
+        return {}
+    options: dict[str, Any] = _login(table)
+    if table.credentials_file:
+        with located(table.credentials_file):
+            table.credentials_file.read_bytes()  # the client would retry a missing file for ever
+        options["user_credentials"] = str(table.credentials_file)
+    if table.tls_ca or table.tls_certificate:
+        with located(table.tls_ca or "the system's certificates"):
+            options["tls"] = ssl.create_default_context(cafile=table.tls_ca)
+        if table.tls_certificate:
+            with located(table.tls_certificate):
+                options["tls"].load_cert_chain(table.tls_certificate, table.tls_key)
+    return options
+
+
+def url_with_login(table: BrokerTable, url: str) -> str:
+    """For `endpoints.json`, which only its owner can read."""
+    login = ":".join(quote(secret, safe="") for secret in _login(table).values())
+    return url.replace("://", f"://{login}@", 1) if login and "@" not in url else url
+
+
+def _login(table: BrokerTable) -> dict[str, str]:
+    if table.token_file:
+        with located(table.token_file):
+            return {"token": decode_text(table.token_file.read_bytes()).strip()}
+    if token := os.environ.get("CKSTREAM_BROKER_TOKEN"):
+        return {"token": token}
+    if user := os.environ.get("CKSTREAM_BROKER_USER"):
+        return {"user": user, "password": os.environ.get("CKSTREAM_BROKER_PASSWORD", "")}
+    return {}

@@ -1,0 +1,122 @@
+"""Talking to a running service, from ordinary synchronous code."""
+
+import json
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import TypeVar
+
+import anyio
+import anyio.from_thread
+import msgspec
+import nats.errors
+
+from ckstream.errors import CkstreamError
+from ckstream.service.broker.connection import PASSING_ERRORS, Broker, connect, describe
+from ckstream.service.broker.publish import Outgoing, Publisher
+from ckstream.service.broker.pull import Delivery
+from ckstream.service.broker.reader import Reader
+from ckstream.service.config import Config
+
+T = TypeVar("T")
+
+_PATIENCE_S = 20  # longer than a restart or an election takes
+
+
+class ReplayRequest(msgspec.Struct):
+    start: str
+    stop: str
+
+
+class ReplayProgress(msgspec.Struct):
+    messages: int = 0  # read so far
+    records: int = 0  # answered again
+    pool: str | None = None
+    finished: bool = False
+    error: str | None = None
+
+
+def read_endpoints(config: Config) -> dict[str, str]:
+    path = config.service.state_dir / "endpoints.json"
+    try:
+        return json.loads(path.read_bytes())  # type: ignore[no-any-return]
+    except FileNotFoundError:
+        raise CkstreamError(
+            f"the service is not running, as there is no {path}; start it with `ckstream run`"
+        ) from None
+
+
+class Client:
+    def __init__(self, portal: anyio.from_thread.BlockingPortal, broker: Broker) -> None:
+        self._portal, self.broker = portal, broker
+
+    @staticmethod
+    @contextmanager
+    def open(config: Config) -> Iterator["Client"]:
+        table = config.broker
+        urls = [read_endpoints(config)["nats"]] if table.is_embedded else table.urls
+        with (
+            anyio.from_thread.start_blocking_portal() as portal,
+            portal.wrap_async_context_manager(connect(table, urls)) as broker,
+        ):
+            yield Client(portal, broker)
+
+    def send(self, kind: str, channel: str, bodies: Iterable[bytes]) -> None:
+        """Returns when the broker has stored them all. `kind` is "telemetry" or "packets"."""
+        messages = [Outgoing.single(self.broker.subject(kind, channel), body) for body in bodies]
+
+        async def store() -> None:
+            async with Publisher.open(self.broker) as publisher:
+                await publisher.store(messages)
+
+        self._patiently(store)
+
+    @contextmanager
+    def follow(
+        self, *subject_parts: str, from_start: bool
+    ) -> Iterator[Callable[[float], list[Delivery]]]:
+        """Yields a function that waits up to so many seconds for the next messages."""
+        broker, subject = self.broker, self.broker.subject(*subject_parts)
+        stream = broker.events if subject_parts == ("events",) else broker.outputs
+        last = None if from_start else self._patiently(partial(broker.last, stream, subject))
+        opening = Reader.open(broker, stream, subject, last.sequence if last else 0)
+        with self._portal.wrap_async_context_manager(opening) as reader:
+            yield lambda wait_s: self._patiently(partial(reader.next, wait_s))
+
+    def replay(self, channel: str, start: str, stop: str) -> Iterator[ReplayProgress]:
+        client, call = self.broker.client, self._portal.call
+        inbox, body = client.new_inbox(), msgspec.json.encode(ReplayRequest(start, stop))
+        with ExitStack() as stack:
+            replies = call(client.subscribe, inbox)
+            stack.callback(call, replies.unsubscribe)
+            call(client.publish, self.broker.subject("replay", channel), body, inbox)
+            progress = ReplayProgress()
+            while not progress.finished:
+                try:
+                    reply = call(replies.next_msg, _PATIENCE_S).data
+                except nats.errors.TimeoutError:
+                    reply = b""
+                if not reply:
+                    raise CkstreamError(
+                        f"no evaluator of channel {channel} replies; start one, and ask again"
+                    )
+                progress = msgspec.json.decode(reply, type=ReplayProgress)
+                if progress.error:
+                    raise CkstreamError(f"the replay stopped: {progress.error}")
+                yield progress
+
+    def _patiently(self, operation: Callable[[], Awaitable[T]]) -> T:
+        async def attempt() -> T:
+            deadline = anyio.current_time() + _PATIENCE_S
+            while True:
+                try:
+                    return await operation()
+                except PASSING_ERRORS as error:
+                    if anyio.current_time() > deadline:
+                        raise CkstreamError(
+                            f"the broker does not respond as it should ({describe(error)}); "
+                            "check that the service is running, with this configuration"
+                        ) from None
+                await anyio.sleep(0.2)
+
+        return self._portal.call(attempt)

@@ -1,0 +1,177 @@
+"""The service's configuration file."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from msgspec import field
+
+from ckstream.errors import CkstreamError, located, quoted
+from ckstream.formats.toml import Angle, Duration, Size, Table, read_toml
+from ckstream.pool import KernelPool
+from ckstream.pool.patterns import Kernels, expand, would_match
+from ckstream.products.archive.archive import Settings
+from ckstream.products.channel import Channel, NaifId, Query
+from ckstream.products.fit import MIN_TOLERANCE_RAD
+
+# These names become parts of subjects, stream names and file names.
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+
+
+class ServiceTable(Table):
+    state_dir: Path = Path("state")
+    http: str = "127.0.0.1:9464"
+    roles: tuple[Literal["evaluate", "write"], ...] = ("evaluate", "write")
+
+    def __post_init__(self) -> None:
+        split_address(self.http)
+
+
+class BrokerTable(Table):
+    url: str | list[str] = "embedded"
+    listen: str = "127.0.0.1:4222"
+    prefix: str = "ckstream"
+    executable: Path | None = None
+    stream_size: Size | None = None
+    retention: Duration = Duration(7 * 86_400)
+    replicas: Literal[1, 3, 5] | None = None
+    token_file: Path | None = None
+    credentials_file: Path | None = None
+    tls_ca: Path | None = None
+    tls_certificate: Path | None = None
+    tls_key: Path | None = None
+
+    def __post_init__(self) -> None:
+        split_address(self.listen)
+        _check_name(self.prefix, "prefix")
+        if not self.is_embedded and not (self.urls and all("://" in url for url in self.urls)):
+            raise CkstreamError('url must be "embedded", "nats://HOST:PORT" or a list of URLs')
+        remote = self.token_file, self.credentials_file, self.tls_ca, self.tls_certificate
+        if self.is_embedded and (any(remote) or (self.replicas or 1) > 1):
+            raise CkstreamError("replicas, credentials and TLS are for a broker that has a url")
+
+    @property
+    def is_embedded(self) -> bool:
+        return self.url == "embedded"
+
+    @property
+    def urls(self) -> list[str]:
+        return [self.url] if isinstance(self.url, str) else self.url
+
+
+class ArchiveTable(Table):
+    directory: Path = Path("archive")
+    instrument: NaifId | None = None
+    period: Duration = Duration(300)
+    rollover: Duration = Duration(86_400)
+    tolerance: Angle = Angle(1e-5)
+    max_gap: Duration = Duration(30)
+
+    def __post_init__(self) -> None:
+        if self.tolerance < MIN_TOLERANCE_RAD:
+            raise CkstreamError("the tolerance must be at least 1 nrad, to leave room for rounding")
+
+
+class ChannelTable(Query, kw_only=True):
+    encoding: Literal["json", "msgpack"] = "json"
+    backfill: bool = False
+    archive: ArchiveTable | None = None
+
+
+class _File(Table):
+    kernels: Kernels
+    channels: dict[str, ChannelTable]
+    service: ServiceTable = field(default_factory=ServiceTable)
+    broker: BrokerTable = field(default_factory=BrokerTable)
+
+
+@dataclass(frozen=True)
+class Config:
+    folder: Path
+    service: ServiceTable
+    broker: BrokerTable
+    kernels: Kernels
+    channels: Mapping[str, ChannelTable]
+
+    @staticmethod
+    def read(path: Path) -> "Config":
+        file = read_toml(path, _File)
+        config = Config(
+            path.absolute().parent, file.service, file.broker, file.kernels, file.channels
+        )
+        with located(path):
+            if not config.channels:
+                raise CkstreamError("add a table such as [channels.bus], with a frame in it")
+            for name, table in config.channels.items():
+                _check_name(name, "channel name")
+                if table.archive:
+                    config._check_archive_apart(name, table.archive.directory)
+        return config
+
+    def kernel_paths(self) -> list[Path]:
+        return expand(self.kernels.load, self.folder)
+
+    def bind(self, pool: KernelPool) -> dict[str, Channel]:
+        """Every channel on `pool`; an error if it cannot serve one of them."""
+        channels = {}
+        for name, table in self.channels.items():
+            with located(f"channel {name}"):
+                channels[name] = Channel(table, pool)
+                if table.archive:
+                    archive_settings(name, table.archive, channels[name])
+        return channels
+
+    def channel_name(self, name: str | None) -> str:
+        """`name` checked, or the only channel's."""
+        if name is None and len(self.channels) == 1:
+            return next(iter(self.channels))
+        if name is None or name not in self.channels:
+            raise CkstreamError(f"choose a channel with --channel: {', '.join(self.channels)}")
+        return name
+
+    def _check_archive_apart(self, name: str, directory: Path) -> None:
+        examples = (directory / f"{name}_000001_20000101T000000.bc", directory / f"{name}.tm")
+        for pattern in self.kernels.load:
+            if any(would_match(pattern, self.folder, path) for path in examples):
+                raise CkstreamError(
+                    f"kernels.load has {quoted(pattern)}, which would load the archive of channel "
+                    f"{name} back in; put the archive in another directory"
+                )
+
+
+def archive_settings(name: str, table: ArchiveTable, channel: Channel) -> Settings:
+    instrument = channel.own_id if table.instrument is None else table.instrument
+    if instrument is None:
+        raise CkstreamError(
+            f"{channel.frame} is not a CK frame, so archive.instrument must give the ID to write"
+        )
+    clocks = channel.pool.clocks
+    if (implied := clocks.id_for_instrument(instrument)) != channel.clock.id and implied in clocks:
+        raise CkstreamError(
+            f"readers would take ID {instrument} to use clock {implied}, but the channel's is "
+            f"{channel.clock.id}; choose another archive.instrument, or assign CK_{instrument}_SCLK"
+        )
+    limits = float(table.tolerance), float(table.max_gap), float(table.rollover)
+    return Settings(name, table.directory, instrument, *limits)
+
+
+def split_address(address: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):(\d{1,5})", address, re.ASCII)
+    if not match or int(match[3]) > 65535:
+        raise CkstreamError(f'{quoted(address)} is not an address such as "127.0.0.1:4222"')
+    return match[1] or match[2], int(match[3])
+
+
+def client_address(host: str, port: int) -> str:
+    """How a client on this machine reaches a server that is bound to `host`."""
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _check_name(name: str, what: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise CkstreamError(
+            f"the {what} {quoted(name)} must be at most 64 letters, digits, '_' and '-'"
+        )

@@ -1,0 +1,1 @@
+"""The read-only HTTP side: health, status, metrics and the page."""

@@ -1,0 +1,94 @@
+"""The station's counts, as Prometheus reads them."""
+
+import time
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from ckstream.rotations.attitude import STATUS_NAMES
+from ckstream.service.activity import LATENCY_BOUNDS_S, Activity
+from ckstream.service.station import Station
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_PER_CHANNEL: dict[str, tuple[str, Callable[[Activity], float | None]]] = {
+    "rejected_total": ("Messages that could not be read.", lambda a: a.rejected),
+    "backfilled_total": ("Timestamps that a later pool answered.", lambda a: a.backfilled),
+    "backlog_messages": ("Telemetry messages that await their answer.", lambda a: a.backlog),
+    "archive_stalled": (
+        "1 while the archive cannot be written.",
+        lambda a: None if a.writer == "off" and not a.writer_problem else bool(a.writer_problem),
+    ),
+    "segment_age_seconds": (
+        "Time since this process last added a segment.",
+        lambda a: a.written_s and time.time() - a.written_s,
+    ),
+    "fit_error_radians": (
+        "The worst error in any segment that this process wrote.",
+        lambda a: a.written_s and a.worst_error_rad,
+    ),
+}
+
+
+def render(station: Station) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_Collector(station))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)
+
+
+class _Collector(Collector):
+    def __init__(self, station: Station) -> None:
+        self._station = station
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._of_service()
+        yield from self._of_answers()
+        for name, (meaning, read) in _PER_CHANNEL.items():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"ckstream_{name}", meaning, labels=["channel"])
+            for channel, activity in self._station.activity.items():
+                if (value := read(activity)) is not None:
+                    family.add_metric([channel], value)
+            yield family
+
+    def _of_service(self) -> Iterator[Metric]:
+        station = self._station
+        reloads = CounterMetricFamily(
+            "ckstream_reloads_total", "Pools loaded or refused.", labels=["result"]
+        )
+        for result in ("loaded", "rejected"):
+            reloads.add_metric([result], station.event_counts[f"pool_{result}"])
+        yield reloads
+        yield GaugeMetricFamily(
+            "ckstream_pool_stale", "1 while the kernels on disk are refused.", bool(station.refusal)
+        )
+        yield GaugeMetricFamily(
+            "ckstream_broker_connected", "1 while connected.", station.broker.client.is_connected
+        )
+
+    def _of_answers(self) -> Iterator[Metric]:
+        records = CounterMetricFamily(
+            "ckstream_records_total", "Timestamps answered.", labels=["channel", "status"]
+        )
+        latency = HistogramMetricFamily(
+            "ckstream_latency_seconds",
+            "From the broker's storing a message to its storing the answer.",
+            labels=["channel"],
+        )
+        bounds = list(map(floatToGoString, LATENCY_BOUNDS_S))
+        for name, activity in self._station.activity.items():
+            for status, count in zip(STATUS_NAMES.tolist(), activity.records.tolist(), strict=True):
+                records.add_metric([name, status], count)
+            buckets = list(zip(bounds, accumulate(activity.latencies), strict=True))
+            latency.add_metric([name], buckets, activity.latency_sum_s)
+        yield from (records, latency)

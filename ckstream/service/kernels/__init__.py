@@ -1,0 +1,1 @@
+"""Keeping the pool in service in step with the kernel files."""

@@ -1,0 +1,146 @@
+"""What to publish for a batch of telemetry messages. Synchronous, so that a thread can do it."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ckstream.arrays import Bools
+from ckstream.errors import CkstreamError
+from ckstream.products.channel import Channel
+from ckstream.products.records import Records
+from ckstream.products.timestamps import Timestamps
+from ckstream.rotations.batch import make_signs_continuous
+from ckstream.service.answers import VERSION, Answer, encode_answer
+from ckstream.service.broker.connection import Broker, Stored
+from ckstream.service.broker.publish import Outgoing, Part
+from ckstream.service.broker.pull import Delivery
+from ckstream.service.config import ChannelTable
+from ckstream.service.ledger import answer_id
+from ckstream.service.missing import Missing
+from ckstream.service.telemetry import Request, decode_request
+
+log = logging.getLogger(__name__)
+
+_GATHERED_TIMESTAMPS = 16_384
+_REASON_CHARS = 1000
+
+
+Message: TypeAlias = Delivery | Stored
+
+
+class Evaluated(NamedTuple):
+    message: Message
+    request: Request
+    records: Records
+
+
+class Unreadable(NamedTuple):
+    message: Message
+    reason: str
+
+
+def evaluate(
+    channel: Channel, messages: Iterable[Message]
+) -> Iterator[Sequence[Evaluated | Unreadable]]:
+    """In order and in groups of bounded size. Neighbours of one kind are evaluated together."""
+    group: list[tuple[Message, Request]] = []
+    size = 0
+    for message in messages:
+        try:
+            request = decode_request(message.body)
+        except CkstreamError as error:
+            yield [*_evaluate_together(channel, group), Unreadable(message, str(error))]
+            group, size = [], 0
+            continue
+        size += len(request.timestamps)
+        if group and (
+            size > _GATHERED_TIMESTAMPS or request.timestamps.kind != group[0][1].timestamps.kind
+        ):
+            yield _evaluate_together(channel, group)
+            group, size = [], len(request.timestamps)
+        group.append((message, request))
+    if group:
+        yield _evaluate_together(channel, group)
+
+
+def _evaluate_together(
+    channel: Channel, group: Sequence[tuple[Message, Request]]
+) -> list[Evaluated | Unreadable]:
+    if not group:
+        return []
+    try:
+        records = channel.evaluate(Timestamps.joined([request.timestamps for _, request in group]))
+    except Exception as error:  # whatever the cause, one message must not stop the stream
+        if len(group) > 1:
+            return [result for one in group for result in _evaluate_together(channel, [one])]
+        if not isinstance(error, CkstreamError):
+            log.exception("a fault in ckstream, with message %d", group[0][0].sequence)
+        return [Unreadable(group[0][0], f"the message could not be evaluated: {error}")]
+    results: list[Evaluated | Unreadable] = []
+    start = 0
+    for message, request in group:
+        stop = start + len(request.timestamps)
+        results.append(Evaluated(message, request, records[start:stop]))
+        start = stop
+    return results
+
+
+@dataclass(frozen=True)
+class Replier:
+    broker: Broker
+    name: str
+    table: ChannelTable
+
+    def reply(self, channel: Channel, result: Evaluated | Unreadable) -> Outgoing:
+        """The one answer or rejection that a message is owed."""
+        message_id = answer_id(result.message)
+        if isinstance(result, Unreadable):
+            return Outgoing([self._rejection(result)], message_id)
+        try:
+            parts = self._answer(channel, result, result.records, backfill=False)
+        except CkstreamError as error:
+            return self.reply(channel, Unreadable(result.message, str(error)))
+        if self.table.backfill and (rows := result.records.columns["status"] != 0).any():
+            note = Missing.of(result.message, channel.pool.id, rows)
+            parts.insert(0, note.to_part(self.broker, self.name, replaces=None))
+        return Outgoing(parts, message_id)
+
+    def again(self, channel: Channel, result: Evaluated, rows: Bools) -> list[Part]:
+        """A later answer for some of a message's rows."""
+        return self._answer(channel, result, result.records[np.flatnonzero(rows)], backfill=True)
+
+    def _answer(
+        self, channel: Channel, result: Evaluated, records: Records, *, backfill: bool
+    ) -> list[Part]:
+        make_signs_continuous(records.columns["quaternion"])
+        head = Answer(
+            version=VERSION,
+            channel=self.name,
+            id=result.request.id,
+            source=result.message.sequence,
+            part=0,
+            parts=1,
+            pool=channel.pool.id,
+            frame=channel.frame,
+            instrument=channel.query.instrument,
+            reference=channel.query.reference,
+            backfill=backfill,
+        )
+        bodies = encode_answer(head, records, self.table.encoding, self.broker.max_body_bytes)
+        subject = self.broker.subject("attitude", self.name)
+        return [Part(subject, body) for body in bodies]
+
+    def _rejection(self, result: Unreadable) -> Part:
+        message, reason = result
+        log.warning("channel %s: rejected message %d: %s", self.name, message.sequence, reason)
+        headers = {
+            "Ckstream-Reason": reason[:_REASON_CHARS].encode("unicode_escape").decode(),
+            "Ckstream-Source": str(message.sequence),
+        }
+        body = message.body[: self.broker.max_body_bytes]
+        if len(body) < len(message.body):  # the whole of it is still in the input stream
+            headers["Ckstream-Truncated-From"] = str(len(message.body))
+        return Part(self.broker.subject("rejected", self.name), body, headers)

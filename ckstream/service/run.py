@@ -1,0 +1,162 @@
+"""Starting the stages, and stopping them in order."""
+
+import gc
+import json
+import logging
+import signal
+import sys
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+import anyio
+import anyio.to_thread
+from anyio.abc import TaskGroup
+
+from ckstream.compiled import compile_all
+from ckstream.errors import CkstreamError, located
+from ckstream.formats.atomic import replace_file
+from ckstream.formats.lock import try_lock
+from ckstream.service.backfill import Backfill
+from ckstream.service.broker.connection import connect, persist, without_secrets
+from ckstream.service.broker.credentials import url_with_login
+from ckstream.service.broker.embedded import embedded_broker
+from ckstream.service.config import Config
+from ckstream.service.evaluator import Evaluator
+from ckstream.service.http.server import Http
+from ckstream.service.kernels.loader import Loader
+from ckstream.service.kernels.reloader import Reloader, first_pool
+from ckstream.service.replay import Replays
+from ckstream.service.state import put_written
+from ckstream.service.station import Station, publish_events
+from ckstream.service.trimmer import keep_trimmed
+from ckstream.service.writer import Writer
+
+log = logging.getLogger(__name__)
+
+_ANSWER_S, _WRITE_S, _ANNOUNCE_S = 8, 15, 2  # at shutdown, in case the broker is away
+_QUEUED_EVENTS = 1000
+
+
+def run(config: Config) -> None:
+    """Serve until SIGTERM or SIGINT."""
+    sys.setswitchinterval(0.0002)  # so that a thread's Python code delays no answer for long
+    try:
+        anyio.run(_Service(config).run)
+    except* CkstreamError as errors:
+        error: BaseException = errors
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        raise error from None
+
+
+class _Service:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._ready: tuple[Station, Reloader] | None = None
+
+    async def run(self) -> None:
+        with anyio.open_signal_receiver(signal.SIGTERM, signal.SIGINT, signal.SIGHUP) as signals:
+            async with anyio.create_task_group() as tasks:
+                tasks.start_soon(self._obey, signals, tasks.cancel_scope)
+                with await _lock_state(self._config.service.state_dir):
+                    await self._serve()
+                tasks.cancel_scope.cancel()
+        log.info("stopped")
+
+    async def _obey(self, signals: AsyncIterator[signal.Signals], scope: anyio.CancelScope) -> None:
+        async for number in signals:
+            if number == signal.SIGHUP:
+                if self._ready:
+                    self._ready[1].force()
+            elif self._ready and not self._ready[0].stopping.is_set():
+                log.info("finishing the messages in hand")
+                self._ready[0].stopping.set()
+            else:
+                scope.cancel()
+
+    async def _serve(self) -> None:
+        config, table = self._config, self._config.broker
+        async with AsyncExitStack() as stack:
+            http = await stack.enter_async_context(Http.open(config.service.http))
+            await anyio.to_thread.run_sync(compile_all)
+            gc.freeze()  # or each full collection would pause the answers for a tenth of a second
+            loader = Loader(config)
+            served, refusal = await anyio.to_thread.run_sync(first_pool, config, loader)
+            if table.is_embedded:
+                store = config.service.state_dir / "broker"
+                urls = [await stack.enter_async_context(embedded_broker(table, store))]
+            else:
+                urls = table.urls
+            broker = await stack.enter_async_context(connect(table, urls))
+            events, queued = anyio.create_memory_object_stream[bytes](_QUEUED_EVENTS)
+            station = Station(config, broker, served, stack.enter_context(events))
+            del served  # or the first pool would never be freed
+            await persist("creating the streams", station.ensure_streams)
+            reloader = Reloader(station, loader)
+            async with anyio.create_task_group() as announcer:
+                announcer.start_soon(publish_events, broker, stack.enter_context(queued))
+                await reloader.start(refusal)
+                endpoints = {"nats": url_with_login(table, urls[0]), "http": http.url}
+                await self._run_stages(station, reloader, http, endpoints)
+                events.close()
+                announcer.cancel_scope.deadline = anyio.current_time() + _ANNOUNCE_S
+
+    async def _run_stages(
+        self, station: Station, reloader: Reloader, http: Http, endpoints: dict[str, str]
+    ) -> None:
+        answered = anyio.Event()
+        async with anyio.create_task_group() as writers:
+            if "write" in self._config.service.roles:
+                await self._start_writers(station, writers, answered)
+            async with anyio.create_task_group() as evaluators, anyio.create_task_group() as others:
+                others.start_soon(reloader.run)
+                others.start_soon(keep_trimmed, station)
+                if "evaluate" in self._config.service.roles:
+                    for name, table in self._config.channels.items():
+                        await evaluators.start(Evaluator(station, name).run)
+                        others.start_soon(Replays(station, name, reloader.settle).run)
+                        if table.backfill:
+                            others.start_soon(Backfill(station, name).run)
+                self._ready, http.station = (station, reloader), station
+                with _published(self._config.service.state_dir / "endpoints.json", endpoints):
+                    log.info(
+                        "ready: broker %s, status %s", without_secrets(endpoints["nats"]), http.url
+                    )
+                    await station.stopping.wait()
+                others.cancel_scope.cancel()
+                evaluators.cancel_scope.deadline = anyio.current_time() + _ANSWER_S
+            answered.set()
+            writers.cancel_scope.deadline = anyio.current_time() + _WRITE_S
+
+    async def _start_writers(
+        self, station: Station, tasks: TaskGroup, answered: anyio.Event
+    ) -> None:
+        for name, table in self._config.channels.items():
+            if table.archive:
+                tasks.start_soon(Writer(station, name, table.archive, answered).run)
+            else:  # so that an archive that is no longer wanted does not hold back trimming
+                await persist("starting", partial(put_written, station.broker, name, None))
+
+
+async def _lock_state(folder: Path) -> BinaryIO:
+    with located(folder):
+        await anyio.Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
+        for _ in range(20):  # a process that was just killed may take a moment to go
+            if lock := try_lock(folder / "lock"):
+                (folder / "endpoints.json").unlink(missing_ok=True)
+                return lock
+            await anyio.sleep(0.1)
+        raise CkstreamError("another ckstream is using it; stop that, or set another state_dir")
+
+
+@contextmanager
+def _published(path: Path, endpoints: dict[str, str]) -> Iterator[None]:
+    with located(path):
+        replace_file(path, json.dumps(endpoints).encode(), mode=0o600)
+    try:
+        yield
+    finally:
+        path.unlink(missing_ok=True)

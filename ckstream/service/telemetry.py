@@ -1,0 +1,95 @@
+"""Telemetry messages, to timestamps."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import msgspec
+import numpy as np
+
+from ckstream.errors import CkstreamError, listed, quoted
+from ckstream.products.timestamps import KINDS, Timestamps
+
+MAX_BYTES = 1 << 20
+MAX_TIMESTAMPS = 1 << 17
+MAX_ID_CHARS = 1024
+MAX_DEPTH = 3  # a map, of a list, of lists of counts
+
+MessageId: TypeAlias = str | int | float | None
+_MSGPACK_MAPS = {*range(0x80, 0x90), 0xDE, 0xDF}
+
+
+class Request(NamedTuple):
+    id: MessageId
+    timestamps: Timestamps
+
+
+def decode_request(body: bytes) -> Request:
+    """An error here rejects the message. A bad timestamp is no error: it spoils its own row."""
+    if len(body) > MAX_BYTES:
+        raise CkstreamError(f"the message has {len(body)} bytes, and the limit is {MAX_BYTES}")
+    fields = _decode_map(body)
+    message_id = fields.pop("id", None)
+    if not isinstance(message_id, MessageId) or len(str(message_id)) > MAX_ID_CHARS:
+        raise CkstreamError(
+            f"id must be a number, or text within the limit of {MAX_ID_CHARS} characters"
+        )
+    if isinstance(message_id, str) and not message_id.isascii():
+        message_id = message_id.encode(errors="replace").decode()  # JSON allows half a character
+    kind = next(iter(fields), None)
+    if len(fields) != 1 or kind not in KINDS:
+        raise CkstreamError(
+            f"besides an id, a message has exactly one of {listed(KINDS)}; "
+            f"this one has {listed(map(quoted, fields), 5)}"
+        )
+    value = fields[kind]
+    if isinstance(value, bytes) and kind in ("ticks", "et"):
+        if len(value) % 8:
+            raise CkstreamError(f"packed {kind} must be 8-byte doubles, but has {len(value)} bytes")
+        return Request(message_id, Timestamps(kind, np.frombuffer(value, "<f8")))
+    one_count = (
+        kind == "counts" and isinstance(value, list) and value and list not in map(type, value)
+    )
+    items = value if isinstance(value, list) and not one_count else [value]
+    if len(items) > MAX_TIMESTAMPS:
+        raise CkstreamError(
+            f"the message has {len(items)} timestamps, and the limit is {MAX_TIMESTAMPS}"
+        )
+    if _nests(items) and any(isinstance(item, list | dict) and _nests(item) for item in items):
+        raise _too_deep()
+    return Request(message_id, Timestamps.of(kind, items))
+
+
+def encode_requests(timestamps: Timestamps, size: int) -> Iterator[bytes]:
+    """Messages of up to `size` timestamps each."""
+    for start in range(0, len(timestamps), size):
+        values = timestamps.values[start : start + size]
+        packed = values if isinstance(values, list) else values.astype("<f8").tobytes()
+        yield msgspec.msgpack.encode({timestamps.kind: packed})
+
+
+def _decode_map(body: bytes) -> dict[Any, Any]:
+    try:
+        if body and body[0] in _MSGPACK_MAPS:
+            fields = msgspec.msgpack.decode(body)
+        else:
+            try:
+                fields = msgspec.json.decode(body)
+            except msgspec.DecodeError:
+                fields = json.loads(body)  # which also takes NaN, 1e999 and a byte-order mark
+    except RecursionError:
+        raise _too_deep() from None
+    except (ValueError, TypeError, OverflowError, msgspec.DecodeError) as error:
+        raise CkstreamError(f"the message is neither JSON nor a MessagePack map: {error}") from None
+    if not isinstance(fields, dict):
+        raise CkstreamError('the message must be an object, such as {"sclk": "1/1740467100.128"}')
+    return fields
+
+
+def _nests(container: list[Any] | dict[Any, Any]) -> bool:
+    items = container.values() if isinstance(container, dict) else container
+    return not {list, dict}.isdisjoint(map(type, items))
+
+
+def _too_deep() -> CkstreamError:
+    return CkstreamError(f"the message is nested too deep: the limit is a depth of {MAX_DEPTH}")

@@ -1,0 +1,35 @@
+from contextlib import ExitStack, closing
+
+import pytest
+import spiceypy as sp
+from hypothesis import settings
+
+from ckstream.compiled import ENTRIES
+from tests.support import kernels
+from tests.support.service import Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _leave_nothing_behind():
+    yield
+    sp.kclear()
+    # The service compiles only the declared signatures before it reports ready.
+    undeclared = [(f, s) for f, declared in ENTRIES.items() for s in f.signatures if s != declared]
+    assert not undeclared
+
+
+@pytest.fixture
+def basics(tmp_path):
+    return kernels.write_basics(tmp_path)
+
+
+@pytest.fixture
+def service(tmp_path):
+    """Makes services, which are not yet started, and ends them afterwards."""
+    with ExitStack() as stack:
+        yield lambda *args, **options: stack.enter_context(
+            closing(Service(tmp_path, *args, **options))
+        )

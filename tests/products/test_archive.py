@@ -1,0 +1,181 @@
+"""The archive's promise, checked by CSPICE, whatever the order of arrival."""
+
+import os
+import shutil
+import sys
+import warnings
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pytest
+import spiceypy as sp
+
+from ckstream import CkstreamError, KernelPool
+from ckstream.formats.daf import Daf
+from ckstream.formats.source import Source
+from ckstream.products.archive.archive import Archive, Batch, Settings
+from ckstream.products.archive.header import Position
+from ckstream.products.channel import Channel, Query
+from ckstream.products.fit import Samples
+from tests.support import oracle
+from tests.support.kernels import BUS, TICKS_PER_S, motion
+
+TOLERANCE = 1e-5
+
+
+class Bench:
+    def __init__(self, folder, basics):
+        self.channel = Channel(Query(frame="BUS"), KernelPool.load(basics))
+        self.settings = Settings("bus", folder / "archive", BUS, TOLERANCE, 30, 3600)
+        self.latest, self._numbers = {}, count(1)
+
+    def open(self):
+        return Archive(self.settings, self.channel)
+
+    def batch(self, seconds, seed=0, missed=()):
+        ticks, number = np.array(seconds, float) * TICKS_PER_S, next(self._numbers)
+        q, _, av = motion(ticks, seed, rate=0.01)
+        self.latest.update(zip(ticks, q, strict=True))
+        pools = {self.channel.pool.id: self.channel.pool.describe()}
+        missed = np.array(missed, float) * TICKS_PER_S
+        return Batch(Samples(ticks, q, av), missed, pools, Position(number, number))
+
+    def add(self, seconds, **options):
+        """As after a restart, since nothing but the directory is carried over."""
+        return self.open().add(self.batch(seconds, **options), self.channel)
+
+    def assert_promise(self):
+        listing = self.settings.directory / "bus.tm"
+        assert oracle.worst_error([listing], BUS, self.latest, self.latest.values()) <= TOLERANCE
+
+    def covered_s(self):
+        pool = KernelPool.load(self.settings.directory / "bus.tm")
+        return (pool.coverage(BUS) / TICKS_PER_S).round(6).tolist()
+
+
+@pytest.fixture
+def bench(tmp_path, basics):
+    return Bench(tmp_path, basics)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_late_repeated_backward_and_interleaved_samples(bench, seed):
+    rng = np.random.default_rng(seed)
+    if seed % 2:
+        bench.settings = replace(bench.settings, rollover_s=1e-9)
+    for _ in range(12):
+        seconds = rng.integers(200) + np.arange(rng.integers(1, 60)) * rng.choice(
+            [0.5, 1, 7, -1, 25]
+        )
+        seconds = seconds[seconds >= 0]
+        bench.add(rng.permutation(seconds) if rng.random() < 0.3 else seconds, seed=rng.integers(2))
+        bench.assert_promise()
+
+
+def test_sparse_late_samples_do_not_override_dense_ones(bench):
+    bench.add(range(100))
+    bench.add(np.arange(0.5, 100, 20))
+    bench.assert_promise()
+
+
+def test_segments_and_files_join_without_a_gap(bench):
+    bench.add(range(10))
+    bench.add(range(10, 20))
+    bench.settings = replace(bench.settings, rollover_s=1e-9)
+    bench.add(range(20, 30))
+    assert bench.covered_s() == [[0, 29]]
+
+
+def test_neither_a_long_gap_nor_a_known_miss_is_bridged(bench):
+    bench.add([0, 1, 3, 4, 35, 65], missed=[2])
+    assert bench.add([], missed=[66]) is None
+    bench.add([67, 68])
+    assert bench.covered_s() == [[0, 1], [3, 4], [35, 65], [67, 68]]
+
+
+def test_names_give_load_order_and_earlier_files_never_change(bench):
+    bench.settings = replace(bench.settings, rollover_s=1e-9)
+    first = bench.add([5000, 5001]).file
+    content = first.read_bytes()
+    second = bench.add([0, 1]).file
+    assert [first.name, second.name] == [
+        "bus_000001_20151105T141531.bc",
+        "bus_000002_20151105T125211.bc",
+    ]
+    assert first.read_bytes() == content
+
+
+def test_the_comment_area_gives_the_pool_the_tolerance_and_the_error(bench):
+    written = bench.add(range(50))
+    text = "\n".join(Daf(Source(written.file)).comments())
+    assert f"Pool {bench.channel.pool.id}" in text
+    assert all(kernel.source.digest in text for kernel in bench.channel.pool.kernels)
+    assert "tolerance is 10 urad" in text
+    assert f"worst_error_rad = {written.worst_error_rad}" in text
+
+
+def test_the_listing_loads_from_a_long_and_awkward_path(bench, tmp_path):
+    directory = tmp_path / ("it's a caf\xe9 " + "x" * 90)
+    bench.settings = replace(bench.settings, directory=directory)
+    bench.add(range(5))
+    bench.assert_promise()
+
+
+def test_a_lost_index_is_rebuilt_on_the_safe_side(bench):
+    bench.add(range(100))
+    shutil.rmtree(bench.settings.private)
+    assert bench.open().position == Position(1, 1)
+    bench.add(np.arange(0.5, 100, 20))
+    bench.assert_promise()
+
+
+def test_another_frames_archive_is_left_alone(bench):
+    bench.add(range(5))
+    bench.channel = Channel(Query(frame="CAMERA"), bench.channel.pool)
+    with pytest.raises(CkstreamError, match=r"holds BUS relative to J2000.*new directory"):
+        bench.open()
+
+
+@pytest.mark.parametrize("rollover_s", [3600, 1e-9])
+def test_a_crash_at_each_step_of_the_commit(tmp_path, basics, rollover_s):
+    """A child process dies, with no cleaning up, before its nth operation on the disk."""
+    for step in count():
+        bench = Bench(tmp_path / str(step), basics)
+        bench.settings = replace(bench.settings, rollover_s=rollover_s)
+        bench.add(range(40))
+        archive, batch = bench.open(), bench.batch(np.arange(20.5, 90, 3), seed=1)
+        crashed = run_until_step(step, archive.add, batch, bench.channel)
+        for path in bench.settings.directory.glob("[!.]*"):
+            sp.furnsh(str(path))
+        if (archive := bench.open()).position != batch.position:
+            archive.add(batch, bench.channel)
+        bench.assert_promise()
+        assert sum(len(Daf(Source(path)).arrays) for path in bench.settings.files()) == 2
+        if not crashed:
+            break
+    assert step > 10
+
+
+def run_until_step(step, function, *arguments):
+    steps, on_disk = (
+        count(),
+        {"open", "write", "flush", "fsync", "replace", "unlink", "execute", "close"},
+    )
+
+    def watch(_frame, event, callee):
+        if event == "c_call" and callee.__name__ in on_disk and next(steps) == step:
+            os._exit(9)
+
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about threads
+        child = os.fork()
+    if not child:
+        try:
+            sys.setprofile(watch)
+            function(*arguments)
+            os._exit(0)
+        finally:
+            os._exit(1)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    assert status in (0, 9)
+    return status == 9

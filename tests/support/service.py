@@ -1,0 +1,192 @@
+"""The real service, as a child process, with the real broker."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+from contextlib import ExitStack, suppress
+
+import msgspec
+import numpy as np
+
+from ckstream.formats.lock import try_lock
+from ckstream.service.answers import decode_answer
+from ckstream.service.client import Client, read_endpoints
+from ckstream.service.config import Config
+from tests.support import kernels, oracle
+from tests.support.kernels import BUS, TICKS_PER_S, segment, write_ck
+
+PATIENCE_S = 90  # only a failing test waits this long
+ARCHIVED = """
+[channels.bus]
+frame = "BUS"
+[channels.bus.archive]
+period = "0.3s"
+"""
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def ticks(seconds):
+    return (np.asarray(seconds, float) * TICKS_PER_S).tolist()
+
+
+def attitude_kernel(path, start_s=0, stop_s=2000, seed=0, gap_s=None):
+    seconds = np.arange(start_s, stop_s + 1, 4)
+    breaks = [np.searchsorted(seconds, gap_s[0]) + 1] if gap_s else []
+    seconds = seconds[(seconds <= gap_s[0]) | (seconds >= gap_s[1])] if gap_s else seconds
+    return write_ck(path, segment(3, ticks(seconds), breaks=breaks, seed=seed))
+
+
+def write_mission(folder):
+    """Attitude from 0 to 2,000 s on the clock, with a gap from 1,000 to 1,100."""
+    folder.mkdir(parents=True)
+    (folder / "leap.tls").write_bytes(kernels.write_basics(folder)[0].read_bytes())
+    attitude_kernel(folder / "1.bc", gap_s=(1000, 1100))
+
+
+class Service:
+    def __init__(
+        self, folder, channels=ARCHIVED, name="service", broker=None, service="", load=None
+    ):
+        self.folder, self.kernels, self.archive = folder, folder / "kernels", folder / "archive"
+        if not self.kernels.exists():
+            write_mission(self.kernels)
+        self.config_file, self._log_file = folder / f"{name}.toml", folder / f"{name}.log"
+        load = load or ["kernels/*.t*", "kernels/*.bc"]
+        broker = broker or ""
+        if "url" not in broker:
+            broker += f'\nlisten = "127.0.0.1:{free_port()}"'
+        self.config_file.write_text(
+            f'[service]\nstate_dir = "{name}"\nhttp = "127.0.0.1:0"\n{service}\n'
+            f"[broker]\n{broker}\n[kernels]\nload = {json.dumps(load)}\n{channels}"
+        )
+        self.config = Config.read(self.config_file)
+        self.state = self.config.service.state_dir
+        self.process = None
+        self._stack, self._client, self._followed = ExitStack(), None, {}
+
+    def launch(self, *arguments, **options):
+        (self.state / "endpoints.json").unlink(missing_ok=True)
+        with self._log_file.open("ab") as log:
+            command = [sys.executable, "-m", "ckstream", "run", self.config_file, *arguments]
+            self.process = subprocess.Popen(command, stderr=log, **options)
+        return self
+
+    def start(self, *arguments, **options):
+        return self.launch(*arguments, **options).until_ready()
+
+    def until_ready(self):
+        wait_for(lambda: self.is_ready or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log
+        return self
+
+    @property
+    def is_ready(self):
+        return (self.state / "endpoints.json").exists()
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(PATIENCE_S) == 0, self.log
+        assert "Traceback" not in self.log
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def signal_broker(self, number=signal.SIGKILL):
+        """The service's own child, which is known by the file that it locks."""
+        if lock := try_lock(self.state / "broker" / "lock"):
+            lock.close()
+        else:
+            with suppress(OSError, ValueError):
+                os.kill(int((self.state / "broker" / "pid").read_text()), number)
+
+    def close(self):
+        self._stack.close()
+        if self.process:
+            self.kill()
+            self.signal_broker()
+            print(self.log)  # pytest shows it if the test failed
+
+    @property
+    def log(self):
+        return self._log_file.read_text()
+
+    @property
+    def client(self):
+        self._client = self._client or self._stack.enter_context(Client.open(self.config))
+        return self._client
+
+    def send(self, *messages, channel="bus", kind="telemetry"):
+        bodies = [m if isinstance(m, bytes) else msgspec.json.encode(m) for m in messages]
+        self.client.send(kind, channel, bodies)
+
+    def messages(self, *subject):
+        """All that have come on a subject, from the first."""
+        if subject not in self._followed:
+            following = self.client.follow(*subject, from_start=True)
+            self._followed[subject] = self._stack.enter_context(following), []
+        wait, received = self._followed[subject]
+        while batch := wait(0.03):
+            received += batch
+        return received
+
+    def answers(self, at_least=0, channel="bus"):
+        wait_for(lambda: len(self.messages("attitude", channel)) >= at_least)
+        return [decode_answer(m.body).with_records() for m in self.messages("attitude", channel)]
+
+    def ask(self, message, channel="bus"):
+        known = len(self.messages("attitude", channel))
+        self.send(message, channel=channel)
+        return self.answers(known + 1, channel)[known]
+
+    def events(self, kind, at_least=0):
+        def matching():
+            events = (json.loads(message.body) for message in self.messages("events"))
+            return [event for event in events if event["type"] == kind]
+
+        wait_for(lambda: len(matching()) >= at_least)
+        return matching()
+
+    def stored(self, stream):
+        """How many messages a stream holds."""
+        call = self.client.broker.call
+        return self.client._patiently(lambda: call(f"STREAM.INFO.ckstream_{stream}"))["state"][
+            "messages"
+        ]
+
+    def get(self, path):
+        try:
+            with urllib.request.urlopen(read_endpoints(self.config)["http"] + path) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code, error.read().decode()
+
+    def metric(self, name):
+        lines = self.get("/metrics")[1].splitlines()
+        return next(float(line.split()[-1]) for line in lines if line.startswith(f"{name} "))
+
+    def assert_archived(self, answers, tolerance=1e-5):
+        """The promise, with CSPICE as the reader."""
+        found = (r for answer in answers for r in answer.records if r.status == "ok")
+        latest = {record.clkout: record.quaternion for record in found}
+        worst = oracle.worst_error([self.archive / "bus.tm"], BUS, latest, latest.values())
+        assert worst <= tolerance
