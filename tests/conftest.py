@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from ckstream.compiled import ENTRIES
 from tests.support import kernels
+from tests.support.broker import Node
 from tests.support.service import Service
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -32,4 +33,13 @@ def service(tmp_path):
     with ExitStack() as stack:
         yield lambda *args, **options: stack.enter_context(
             closing(Service(tmp_path, *args, **options))
+        )
+
+
+@pytest.fixture
+def node(tmp_path):
+    """Starts brokers, and ends them afterwards."""
+    with ExitStack() as stack:
+        yield lambda *args, **settings: stack.enter_context(
+            closing(Node(tmp_path, *args, **settings))
         )

@@ -32,6 +32,7 @@ from ckstream.service.replay import Replays
 from ckstream.service.state import put_written
 from ckstream.service.station import Station, publish_events
 from ckstream.service.trimmer import keep_trimmed
+from ckstream.service.watch import watch_broker
 from ckstream.service.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -114,6 +115,7 @@ class _Service:
             async with anyio.create_task_group() as evaluators, anyio.create_task_group() as others:
                 others.start_soon(reloader.run)
                 others.start_soon(keep_trimmed, station)
+                others.start_soon(watch_broker, station)
                 if "evaluate" in self._config.service.roles:
                     for name, table in self._config.channels.items():
                         await evaluators.start(Evaluator(station, name).run)

@@ -10,6 +10,7 @@ import time
 import urllib.error
 import urllib.request
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -30,11 +31,11 @@ period = "0.3s"
 """
 
 
-def wait_for(condition):
+def wait_for(condition, every_s=0.02):
     deadline = time.monotonic() + PATIENCE_S
     while not (result := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(every_s)
     return result
 
 
@@ -165,12 +166,24 @@ class Service:
         wait_for(lambda: len(matching()) >= at_least)
         return matching()
 
+    def call(self, operation, **request):
+        """To JetStream's API."""
+        return self.client._patiently(partial(self.client.broker.call, operation, **request))
+
     def stored(self, stream):
-        """How many messages a stream holds."""
-        call = self.client.broker.call
-        return self.client._patiently(lambda: call(f"STREAM.INFO.ckstream_{stream}"))["state"][
-            "messages"
-        ]
+        return self.call(f"STREAM.INFO.ckstream_{stream}")["state"]["messages"]
+
+    def configure(self, stream, **settings):
+        config = self.call(f"STREAM.INFO.ckstream_{stream}")["config"]
+        self.call(f"STREAM.UPDATE.ckstream_{stream}", **config | settings)
+
+    def consumer_is_idle(self):
+        info = self.call("CONSUMER.INFO.ckstream_inputs.evaluate_bus")
+        return not info["num_pending"] and not info["num_ack_pending"]
+
+    def usage(self):
+        """Resident megabytes, and open descriptors."""
+        return self.metric("process_resident_memory_bytes") / 1e6, self.metric("process_open_fds")
 
     def get(self, path):
         try:

@@ -1,5 +1,6 @@
 """A connection to the broker, and the names of what ckstream keeps there."""
 
+import asyncio
 import base64
 import json
 import logging
@@ -28,6 +29,15 @@ REPLY_S = 2.0
 CLOCK_SKEW_NS = 5 * 10**9  # among the broker's nodes, or a step back of its clock
 _FIRST_CONNECT_S = 10
 _HEADER_ROOM_BYTES = 32 << 10  # the server counts headers toward its limit; the client does not
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """nats-py completes a future twice when one reconnection overtakes another, to no effect."""
+    is_that = record.exc_info and record.exc_info[0] is asyncio.InvalidStateError
+    return not (is_that and "_attempt_reconnect" in record.getMessage())
+
+
+logging.getLogger("asyncio").addFilter(_is_news)
 
 
 class Stored(NamedTuple):

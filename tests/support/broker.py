@@ -1,0 +1,36 @@
+"""NATS servers that the service does not own, on loopback."""
+
+import json
+import subprocess
+
+from ckstream.service.broker.embedded import packaged_server
+from tests.support.service import free_port, wait_for
+
+
+class Node:
+    def __init__(self, folder, name="only", **settings):
+        self.name, self.port, self._folder = name, free_port(), folder / name
+        self.url = f"nats://127.0.0.1:{self.port}"
+        self._folder.mkdir()
+        store = {"store_dir": str(self._folder), "sync_interval": "always"}
+        listen = {"host": "127.0.0.1", "port": self.port, "server_name": name}
+        (self._folder / "conf").write_text(json.dumps({**listen, "jetstream": store, **settings}))
+        self.start()
+
+    def start(self):
+        log = self._folder / "log"
+        log.write_text("")
+        self._process = subprocess.Popen(
+            [packaged_server(), "-c", self._folder / "conf", "-l", log]
+        )
+        wait_for(lambda: "Server is ready" in log.read_text())
+
+    def close(self):
+        self._process.kill()
+        self._process.wait()
+
+
+def cluster_settings(count):
+    ports = [free_port() for _ in range(count)]
+    routes = [f"nats://127.0.0.1:{port}" for port in ports]
+    return [{"name": "test", "host": "127.0.0.1", "port": port, "routes": routes} for port in ports]

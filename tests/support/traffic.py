@@ -1,0 +1,68 @@
+"""Untidy telemetry, sent in the background, and the count of its answers."""
+
+import threading
+from collections import Counter
+
+import numpy as np
+
+from ckstream.service.broker.reader import Reader
+from tests.support.service import ticks, wait_for
+
+
+class Traffic(threading.Thread):
+    """Shuffled and repeated times; now and then rubbish, or enough for an answer in parts."""
+
+    def __init__(self, service, seed):
+        super().__init__()
+        self._service, self._rng = service, np.random.default_rng(seed)
+        self._done, self.acknowledged = threading.Event(), 0
+
+    def __enter__(self):
+        assert self._service.client
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self.join()
+
+    def run(self):
+        while not self._done.wait(0.02):
+            messages = [self._message() for _ in range(self._rng.integers(1, 4))]
+            self._service.send(*messages, messages[0])
+            self.acknowledged += len(messages) + 1
+
+    def _message(self):
+        rng = self._rng
+        if rng.random() < 0.03:
+            return b"rubbish"
+        count = 5000 if rng.random() < 0.002 else rng.integers(1, 12)
+        seconds = (rng.integers(4000) + np.arange(count) * rng.choice([1, -1, 9])) % 4200 / 2
+        return {"ticks": ticks(rng.permutation(seconds))}
+
+
+def stored_sequences(service):
+    """Of all telemetry that the broker holds, acknowledged or not."""
+
+    async def read():
+        broker = service.client.broker
+        async with Reader.open(
+            broker, broker.inputs, broker.subject(">"), 0, bodies=False
+        ) as reader:
+            return [message.sequence async for batch in reader.to_end() for message in batch]
+
+    return service.client._patiently(read)
+
+
+def assert_one_answer_each(service, traffic):
+    """Returns the answers."""
+    sequences = stored_sequences(service)
+    assert len(sequences) >= traffic.acknowledged > 0
+    wait_for(service.consumer_is_idle)
+    answers = service.answers()
+    first = [answer for answer in answers if not answer.backfill]
+    rejected = [int(m.headers["Ckstream-Source"]) for m in service.messages("rejected", "bus")]
+    assert sorted([answer.source for answer in first if answer.part == 0] + rejected) == sequences
+    parts = Counter(answer.source for answer in first)
+    assert all(parts[answer.source] == answer.parts for answer in first)
+    return answers
