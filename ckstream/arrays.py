@@ -1,5 +1,6 @@
-"""Array types, and the one conversion of callers' times to them."""
+"""Array types, the one conversion of callers' times to them, and grouping of rows."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,3 +34,13 @@ def as_times(values: ArrayLike) -> Floats:
         f"times must be a number or a flat sequence of numbers, not {quoted(values)}; "
         "clock strings go through Clock.encode first"
     )
+
+
+def groups(keys: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each distinct key, with the rows that have it."""
+    if len(keys) and np.all(keys == keys[0]):
+        yield int(keys[0]), np.arange(len(keys))
+    elif len(keys):
+        order = np.argsort(keys, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+            yield int(keys[rows[0]]), rows

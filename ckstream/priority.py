@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ckstream.arrays import Floats
-from ckstream.compiled import compiled
+from ckstream.arrays import Floats, Ints
+from ckstream.compiled import compiled, compiled_entry
 
 
 def priority_tree(spans: Floats) -> Floats:
@@ -45,3 +45,12 @@ def next_span(tree: Floats, below: int, early: float, late: float) -> tuple[int,
         if node == 1:
             return -1, above, under
         node -= 1
+
+
+@compiled_entry("f8[:, ::1], i8, f8[::1]")
+def top_spans(tree: Floats, count: int, times: Floats) -> Ints:
+    """For each time, the last of the tree's `count` spans that holds it, or -1."""
+    found = np.empty(len(times), np.int64)
+    for row, time in enumerate(times):
+        found[row] = next_span(tree, count, time, time)[0] if abs(time) < np.inf else -1
+    return found

@@ -4,6 +4,7 @@ import pytest
 import spiceypy as sp
 from hypothesis import settings
 
+from ckstream import spice
 from ckstream.compiled import ENTRIES
 from tests.support import kernels
 from tests.support.broker import Node
@@ -17,6 +18,7 @@ settings.load_profile("seeded")
 def _leave_nothing_behind():
     yield
     sp.kclear()
+    spice.kclear()
     # The service compiles only the declared signatures before it reports ready.
     undeclared = [(f, s) for f, declared in ENTRIES.items() for s in f.signatures if s != declared]
     assert not undeclared

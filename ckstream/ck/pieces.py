@@ -10,15 +10,8 @@ import numpy as np
 from ckstream.arrays import Floats
 from ckstream.compiled import compiled
 from ckstream.formats.daf import damaged
-from ckstream.lookup import last_at_or_before
+from ckstream.formats.layout import DIRECTORY_STEP, require_order
 from ckstream.rotations.batch import normalised
-
-DIRECTORY_STEP = 100
-
-
-def directory_size(count: int) -> int:
-    """SPICE follows each list of times with an index to every hundredth. We have no need of it."""
-    return (count - 1) // DIRECTORY_STEP
 
 
 def midpoint_directory(starts: Floats, stops: Floats) -> Floats:
@@ -28,24 +21,6 @@ def midpoint_directory(starts: Floats, stops: Floats) -> Floats:
     )
     # A midpoint that rounded down to the stop would hide that instant from CSPICE.
     return np.where((before + after) / 2 > before, (before + after) / 2, after)
-
-
-def counts(words: Floats, expected: int) -> list[int]:
-    """The counts that end a segment, each of which must be a positive whole number."""
-    values: list[float] = words.tolist()
-    if len(values) != expected or not all(1 <= v < 2**31 and v % 1 == 0 for v in values):
-        raise damaged(f"it ends in {values}, where its counts should be")
-    return [int(value) for value in values]
-
-
-def require_size(size: int, expected: int) -> None:
-    if size != expected:
-        raise damaged(f"it has {size} numbers, but its counts call for {expected}")
-
-
-def require_order(times: Floats) -> None:
-    if not np.all(times[1:] >= times[:-1]):
-        raise damaged("its times are out of order")
 
 
 def attitudes(records: Floats) -> Floats:
@@ -79,16 +54,14 @@ def unpack(packed: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @compiled
-def locate(starts: Floats, stops: Floats, ticks: float, tol: float, hint: int) -> tuple[int, float]:
-    """The piece nearest `ticks` and the nearest time in it, which is NaN if beyond `tol`.
-
-    Of two pieces that are equally near, the later is taken.
-    """
-    piece = last_at_or_before(starts, ticks, hint)
-    if piece >= 0 and ticks <= stops[piece]:
-        return piece, ticks
+def nearest(
+    starts: Floats, stops: Floats, piece: int, ticks: float, tol: float, later_wins: bool
+) -> tuple[int, float]:
+    """For `ticks` between `piece` and the next: the nearer, and its end; NaN if beyond `tol`."""
     behind = ticks - stops[piece] if piece >= 0 else np.inf
     ahead = starts[piece + 1] - ticks if piece + 1 < len(starts) else np.inf
     if min(behind, ahead) > tol:
         return piece, np.nan
-    return (piece + 1, starts[piece + 1]) if ahead <= behind else (piece, stops[piece])
+    if ahead < behind or (later_wins and ahead == behind):
+        return piece + 1, starts[piece + 1]
+    return piece, stops[piece]

@@ -9,6 +9,7 @@ import numpy as np
 from ckstream.arrays import Bools, Floats, Ints
 from ckstream.ck.segment import Segment
 from ckstream.ck.types import answer
+from ckstream.ck.windowed import SCRATCH_SIZE
 from ckstream.compiled import compiled_entry, floats_at
 from ckstream.lookup import merge_spans
 from ckstream.priority import next_span, priority_tree
@@ -113,7 +114,7 @@ def _search(
     frames: Ints,
 ) -> int:
     """Fill the last five arrays, mark segments to read in `wanted`, and count the rows left."""
-    missing, piece = 0, -1
+    missing, piece, scratch = 0, -1, np.full(SCRATCH_SIZE, -1.0)
     top, above, under = -1, np.inf, -np.inf  # the first segment to try, while within these bounds
     nothing = (np.nan, np.nan, np.nan, np.nan), (np.nan, np.nan, np.nan)
     for row in range(len(ticks)):
@@ -135,7 +136,11 @@ def _search(
                 unread += 1
             else:
                 packed = floats_at(table[segment, _ADDRESS], table[segment, _SIZE])
-                piece, answered, q, rate = answer(table[segment, _KIND], packed, time, tol, piece)
+                leaf = len(tree) // 2 + segment
+                kind, span = table[segment, _KIND], (tree[leaf, 0], tree[leaf, 1])
+                piece, answered, q, rate = answer(
+                    kind, packed, span, time, tol, piece, segment, scratch
+                )
                 if answered == answered:
                     break
             segment = next_span(tree, segment, early, late)[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ckstream.arrays import Floats
 from ckstream.ck import pieces
-from ckstream.ck.types import TYPES
+from ckstream.ck.types import FIRST_CLIPPED, TYPES
 from ckstream.errors import CkstreamError, located, quoted
 from ckstream.formats.daf import Array, damaged
 from ckstream.lookup import merge_spans
@@ -45,7 +45,11 @@ class Segment:
 
     def coverage(self) -> Floats:
         """(n, 2) spans of ticks."""
-        return merge_spans(pieces.spans(self.packed))
+        spans = pieces.spans(self.packed)
+        if self.kind >= FIRST_CLIPPED:
+            within = (spans[:, 0] <= self.end_ticks) & (spans[:, 1] >= self.begin_ticks)
+            spans = spans[within].clip(self.begin_ticks, self.end_ticks)
+        return merge_spans(spans)
 
     def _located(self) -> AbstractContextManager[None]:
         return located(f"{self._file}: segment {quoted(self.array.name)}")

@@ -5,13 +5,14 @@ import numpy as np
 from ckstream.arrays import Floats
 from ckstream.ck import pieces
 from ckstream.compiled import compiled
+from ckstream.formats import layout
 from ckstream.formats.daf import Words
 from ckstream.rotations.single import Quaternion, Vector, quaternion_at, vector_at
 
 
 def check(words: Words | Floats, has_av: bool) -> None:
-    (count,) = pieces.counts(words[-1:], 1)
-    pieces.require_size(len(words), (8 if has_av else 5) * count + pieces.directory_size(count) + 1)
+    (count,) = layout.counts(words[-1:], 1)
+    layout.require_size(len(words), (8 if has_av else 5) * count + layout.directory_size(count) + 1)
 
 
 def split(words: Floats, has_av: bool) -> tuple[Floats, Floats]:

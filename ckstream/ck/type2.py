@@ -7,6 +7,7 @@ import numpy as np
 from ckstream.arrays import Floats
 from ckstream.ck import pieces
 from ckstream.compiled import compiled
+from ckstream.formats import layout
 from ckstream.formats.daf import Words, damaged
 from ckstream.rotations.single import Quaternion, Vector, quaternion_at, scale, turned, vector_at
 
@@ -23,7 +24,7 @@ class Intervals(NamedTuple):
 
 def check(words: Words | Floats, has_av: bool) -> None:
     count = _count(len(words))
-    pieces.require_size(len(words), 10 * count + pieces.directory_size(count))
+    layout.require_size(len(words), 10 * count + layout.directory_size(count))
     # With no counts at its end, only this shows a download whose tail is still zero.
     if words[-1:][0] == 0 and count > 1:
         raise damaged("it ends in zeros")

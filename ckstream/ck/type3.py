@@ -5,6 +5,7 @@ import numpy as np
 from ckstream.arrays import Bools, Floats, as_floats
 from ckstream.ck import pieces, type1
 from ckstream.compiled import compiled
+from ckstream.formats import layout
 from ckstream.formats.daf import Words, damaged
 from ckstream.rotations.batch import turns_between
 from ckstream.rotations.single import (
@@ -19,16 +20,16 @@ from ckstream.rotations.single import (
 
 
 def check(words: Words | Floats, has_av: bool) -> None:
-    intervals, count = pieces.counts(words[-2:], 2)
-    directories = pieces.directory_size(count) + pieces.directory_size(intervals)
-    pieces.require_size(len(words), (8 if has_av else 5) * count + intervals + directories + 2)
+    intervals, count = layout.counts(words[-2:], 2)
+    directories = layout.directory_size(count) + layout.directory_size(intervals)
+    layout.require_size(len(words), (8 if has_av else 5) * count + intervals + directories + 2)
 
 
 def prepare(words: Floats, has_av: bool) -> Floats:
     """A piece an instance: up to the next one, or of no length at the end of an interval."""
     records, times = type1.split(words, has_av)
     intervals = int(words[-2])
-    starts = words[: -2 - pieces.directory_size(intervals)][-intervals:]
+    starts = words[: -2 - layout.directory_size(intervals)][-intervals:]
     following = np.arange(len(times)) + continues(times, starts)
     attitudes = pieces.attitudes(records)
     quaternion = as_floats(attitudes[:, :4])
@@ -39,14 +40,14 @@ def prepare(words: Floats, has_av: bool) -> Floats:
 
 
 def encode(records: Floats, ticks: Floats, starts: Floats) -> Floats:
-    indexed = slice(pieces.DIRECTORY_STEP - 1, -1, pieces.DIRECTORY_STEP)
+    indexed = slice(layout.DIRECTORY_STEP - 1, -1, layout.DIRECTORY_STEP)
     sizes = [len(starts), len(ticks)]
     return np.concatenate([records.ravel(), ticks, ticks[indexed], starts, starts[indexed], sizes])
 
 
 def continues(times: Floats, interval_starts: Floats) -> Bools:
     """Whether each instance is in the same interval as the next."""
-    pieces.require_order(interval_starts)
+    layout.require_order(interval_starts)
     if interval_starts[0] > times[0]:
         raise damaged("its first interval starts after its first record")
     interval = np.searchsorted(interval_starts, times, "right")

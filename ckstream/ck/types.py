@@ -2,10 +2,13 @@
 
 from typing import Protocol
 
+import numpy as np
+
 from ckstream.arrays import Floats
-from ckstream.ck import pieces, type1, type2, type3
+from ckstream.ck import pieces, type1, type2, type3, type4, type5, type6, windowed
 from ckstream.compiled import compiled
 from ckstream.formats.daf import Words
+from ckstream.lookup import last_at_or_before
 from ckstream.rotations.single import IDENTITY, Quaternion, Vector
 
 
@@ -17,23 +20,51 @@ class SegmentType(Protocol):
         """Pack checked, finite words as pieces; raise if `answer` could not safely take them."""
 
 
-TYPES: dict[int, SegmentType] = {1: type1, 2: type2, 3: type3}
+TYPES: dict[int, SegmentType] = {1: type1, 2: type2, 3: type3, 4: type4, 5: type5, 6: type6}
+FIRST_CLIPPED = 5  # from this type on, data outside the descriptor's span serve only as padding
 
 
 @compiled
 def answer(
-    kind: int, packed: Floats, ticks: float, tol: float, hint: int
+    kind: int,
+    packed: Floats,
+    span: tuple[float, float],
+    ticks: float,
+    tol: float,
+    hint: int,
+    segment: int,
+    scratch: Floats,
 ) -> tuple[int, float, Quaternion, Vector]:
     """The piece used, the time answered for (NaN if none), the attitude and its rate."""
     starts, stops, payload = pieces.unpack(packed)
-    piece, clkout = pieces.locate(starts, stops, ticks, tol, hint)
-    if clkout != clkout:
-        quaternion, av = IDENTITY, (0.0, 0.0, 0.0)
+    if kind >= FIRST_CLIPPED:
+        clipped = min(max(ticks, span[0]), span[1])
+        if kind == 6 or starts[0] <= clipped <= stops[len(stops) - 1]:
+            ticks = clipped
+    piece = last_at_or_before(payload[: len(starts)] if kind == 4 else starts, ticks, hint)
+    if kind == 6 and ticks == starts[piece]:
+        piece = type6.piece_at_bound(stops, payload, piece, ticks, tol)
+    if piece < 0 or ticks > stops[piece]:
+        before = piece
+        piece, ticks = pieces.nearest(starts, stops, before, ticks, tol, kind <= 3)
+        between = kind == 5 and 0 <= before < len(starts) - 1
+        if (kind == 6 and tol == 0) or (
+            between and type5.hidden_from_gap(payload, piece, piece > before)
+        ):
+            ticks = np.nan
+    if ticks != ticks:
+        q, av = IDENTITY, (0.0, 0.0, 0.0)
     elif kind == 1:
-        quaternion, av = type1.evaluate(payload, piece)
+        q, av = type1.evaluate(payload, piece)
     elif kind == 2:
-        quaternion, av = type2.evaluate(payload, piece, clkout - starts[piece])
+        q, av = type2.evaluate(payload, piece, ticks - starts[piece])
+    elif kind == 3:
+        q, av = type3.evaluate(payload, piece, ticks - starts[piece], stops[piece] - starts[piece])
     else:
-        start = starts[piece]
-        quaternion, av = type3.evaluate(payload, piece, clkout - start, stops[piece] - start)
-    return piece, clkout, quaternion, av
+        if kind == 4:
+            q, av = type4.evaluate(payload, len(starts), piece, ticks)
+        else:
+            q, av = windowed.evaluate(payload, piece, ticks, segment, scratch)
+        if not abs(q[0] + av[0] + av[1] + av[2]) < np.inf:  # a polynomial can pass through zero
+            ticks = np.nan
+    return piece, ticks, q, av

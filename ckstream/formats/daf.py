@@ -65,18 +65,32 @@ class Daf:
                 "an ASCII-mode FTP transfer has damaged it; fetch it again in binary mode",
                 "SPICE(FTPXFERERROR)",
             )
-        self._order = _byte_order(header)
-        word, self.doubles, self.integers, name, self._first_summary, *_ = struct.unpack(
-            self._order + FILE_RECORD, header
-        )
+        self._order = byte_order(header)
+        fields = struct.unpack(self._order + FILE_RECORD, header)
+        word, self.doubles, self.integers, name, self._first_summary = fields[:5]
+        self._stated_last, self._free = fields[5:7]
         self.kind: str = _text(word[4:]) if word.startswith(b"DAF/") else ""
         self.name = _text(name)
         self.arrays = list(self._read_arrays())
+        # Otherwise a small file could list one large array many times, and fill the memory.
+        if 8 * sum(len(array.words) for array in self.arrays) > 2 * source.size:
+            raise damaged("its segments overlap")
 
     def comments(self) -> list[str]:
         records = (self._record(number) for number in range(2, self._first_summary))
         text, end, _ = b"".join(r[:COMMENT_BYTES] for r in records).partition(b"\x04")
         return text.decode("latin-1").removesuffix("\0").split("\0") if text and end else []
+
+    def require_appendable(self) -> None:
+        """Readers do without the pointers that say where the next array goes. A writer cannot."""
+        ends = (a.words.address + len(a.words) for a in self.arrays if isinstance(a.words, Words))
+        used = max((self._last_summary + 1) * RECORD_WORDS + 1, *ends, 0)
+        room = (
+            RECORD_WORDS - 3 - (self._last_count + 1) * summary_words(self.doubles, self.integers)
+        )
+        beyond = self._source.size // 8 + 2 * RECORD_WORDS
+        if self._stated_last != self._last_summary or not used <= self._free <= beyond or room < 0:
+            raise damaged("its first record does not say where its data end")
 
     def _record(self, number: int) -> bytes:
         return self._source.read((number - 1) * RECORD_BYTES, RECORD_BYTES)
@@ -93,11 +107,13 @@ class Daf:
             if not 2 <= number <= self._source.size // RECORD_BYTES or number % 1:
                 raise damaged(f"it has no record {number:g}, where summaries should be")
             record, names = self._record(int(number)), self._record(int(number) + 1)
+            self._last_summary = int(number)
             number, _, count = struct.unpack_from(self._order + "3d", record)
             if not 0 <= count * size <= RECORD_BYTES - 24 or count % 1:
                 raise damaged(f"a summary record claims {count:g} segments")
             if count == 0 and len(seen) > 1 and not any(record):
                 raise damaged("a summary record is all zeros")
+            self._last_count = int(count)
             for offset in range(0, int(count) * size, size):
                 *values, first, last = summary.unpack_from(record, 24 + offset)
                 yield Array(
@@ -115,7 +131,7 @@ class Daf:
         return Words(self._source, self._order, first, last - first + 1)
 
 
-def _byte_order(header: bytes) -> str:
+def byte_order(header: bytes) -> str:
     if header[88:92] == b"VAX-":
         raise CkstreamError(
             "it holds VAX numbers; convert it with NAIF's bingo", "SPICE(UNSUPPORTEDBFF)"

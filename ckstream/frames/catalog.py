@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 from ckstream.errors import CkstreamError, listed, located, quoted
 from ckstream.formats.variables import Variables
+from ckstream.frames.bodies import Bodies
 from ckstream.frames.inertial import INERTIAL_NAMES
+from ckstream.frames.tables import read_table
 
 J2000 = 1
+EARTH = 399
 INERTIAL, BODY_FIXED, CK, FIXED_OFFSET, DYNAMIC, SWITCH = range(1, 7)
 
 
@@ -21,6 +24,15 @@ class Frame(NamedTuple):
 _BUILT_IN = {
     number: Frame(number, name, INERTIAL, number) for number, name in enumerate(INERTIAL_NAMES, 1)
 }
+_IAU_FRAMES = {
+    int(body): Frame(int(number), name, BODY_FIXED, int(body))
+    for number, name, body in read_table("iau_frames")
+}
+_EARTH_FRAMES = (
+    Frame(13000, "ITRF93", BODY_FIXED, 3000),
+    Frame(10081, "EARTH_FIXED", FIXED_OFFSET, 10081),
+)
+_BUILT_IN |= {frame.id: frame for frame in (*_IAU_FRAMES.values(), *_EARTH_FRAMES)}
 _BUILT_IN_IDS = {frame.name: frame.id for frame in _BUILT_IN.values()}
 
 
@@ -29,6 +41,7 @@ class Catalog:
 
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
+        self.bodies = Bodies(variables)
 
     def id_of(self, name: str) -> int:
         """Zero for an unknown name, as from `namfrm`."""
@@ -68,6 +81,38 @@ class Catalog:
             f"frame {quoted(name)} is unknown; load the frames kernel that defines it{hint}",
             "SPICE(UNKNOWNFRAME)" if name else "SPICE(EMPTYSTRING)",
         )
+
+    def numbered(self, frame_id: int) -> Frame:
+        if frame := self.get(frame_id):
+            return frame
+        raise CkstreamError(
+            f"frame {frame_id} is unknown; load the frames kernel that defines it",
+            "SPICE(UNKNOWNFRAME)",
+        )
+
+    def in_variable(self, name: str) -> Frame:
+        variables = self._variables
+        if variables.is_text(name):
+            return self.named(variables.string(name))
+        return self.numbered(variables.integer(name))
+
+    def of_body(self, body: int) -> Frame:
+        """The frame that is fixed to a body: `cidfrm`."""
+        spellings = body, (self.bodies.name_of(body) or "").upper()
+        name = self._variables.first_of(*(f"OBJECT_{each}_FRAME" for each in spellings))
+        return (
+            _IAU_FRAMES[body]
+            if body in _IAU_FRAMES and name not in self._variables
+            else self.in_variable(name)
+        )
+
+    def moving_centre(self, frame: Frame) -> int | None:
+        """None for an inertial frame, whose centre never matters."""
+        if frame.kind == INERTIAL:
+            return None
+        if frame.id in _BUILT_IN:
+            return EARTH if frame in _EARTH_FRAMES else frame.class_id
+        return self.bodies.in_variable(self.variable(frame.id, "CENTER"))
 
     def variable(self, frame_id: int, key: str) -> str:
         """The name of a frame's variable, which kernels may spell with its ID or its name."""

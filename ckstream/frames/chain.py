@@ -2,32 +2,44 @@
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
-from ckstream.arrays import Floats, Ints
+from ckstream.arrays import Floats, Ints, groups
 from ckstream.errors import CkstreamError, located
 from ckstream.frames import catalog
+from ckstream.frames.body_fixed import body_fixed_link
 from ckstream.frames.catalog import Frame
 from ckstream.frames.ck import ck_link
 from ckstream.frames.context import Context
+from ckstream.frames.dynamic import dynamic_link
 from ckstream.frames.fixed_offset import fixed_offset_link
 from ckstream.frames.inertial import inertial_link
 from ckstream.frames.link import Fixed, Link, all_found
+from ckstream.frames.switch import switch_link
 from ckstream.rotations.attitude import Attitude, Status
-from ckstream.rotations.batch import compose, invert
+from ckstream.rotations.batch import Motion, compose, invert
 from ckstream.rotations.single import IDENTITY
 
 MAX_LINKS = 100
 
 _CLASSES: dict[int, Callable[[Frame, Context], Link | None]] = {
     catalog.INERTIAL: lambda frame, _: inertial_link(frame.class_id),
+    catalog.BODY_FIXED: body_fixed_link,
     catalog.CK: ck_link,
     catalog.FIXED_OFFSET: fixed_offset_link,
+    catalog.DYNAMIC: dynamic_link,
+    catalog.SWITCH: switch_link,
 }
-
-Motion: TypeAlias = tuple[Floats, Floats]  # quaternions and rates; a constant has one row
+_LACKS = {
+    catalog.BODY_FIXED: ("no loaded PCK gives its orientation", "FRAMEDATANOTFOUND"),
+    catalog.CK: ("no loaded CK gives its attitude", "NOFRAMECONNECT"),
+    catalog.DYNAMIC: (
+        "it lacks an ephemeris or a frame, or its vectors are in line",
+        "SPKINSUFFDATA",
+    ),
+    catalog.SWITCH: ("none of its base frames applies", "NOFRAMECONNECT"),
+}
 _AT_REST = np.zeros((1, 3))
 
 
@@ -63,10 +75,14 @@ class Chain:
         self._links: dict[int, Link | None] = {}
 
     def orientation(self, frame: int, ref: int, et: Floats, need_av: bool) -> Attitude:
-        """From `ref` to `frame` at finite times. The rates mean nothing unless `need_av`.
+        """From `ref` to `frame`. The rates mean nothing unless `need_av`.
 
         Where the frame's own data are missing the status says how; any link beyond is "no_frame".
         """
+        if not (finite := np.isfinite(et)).all():
+            attitude = Attitude.missing(len(et), Status.BAD_TIME)
+            attitude.assign(finite, self.orientation(frame, ref, et[finite], need_av))
+            return attitude
         result = None
         for trail in self._climb(_Trail(None, (frame,)), et, need_av, self.fixed_ancestors(ref)):
             times = et if trail.rows is None else et[trail.rows]
@@ -84,6 +100,24 @@ class Chain:
                 result = result or Attitude.missing(len(et), Status.NO_FRAME)
                 result.assign(part.rows, answer)
         return result or Attitude.missing(0, Status.OK)
+
+    def why_missing(self, frame: int, ref: int, et: float, need_av: bool) -> CkstreamError:
+        """The error for a time at which `orientation` finds nothing."""
+        for start in (frame, ref):
+            (trail,) = self._climb(_Trail(None, (start,)), np.array([et]), need_av, ())
+            if (last := trail.frames[-1]) != catalog.J2000:
+                break
+        if (found := self._context.catalog.get(last)) is None or found.kind not in _LACKS:
+            return CkstreamError(f"no loaded kernel defines frame {last}", "SPICE(NOFRAMECONNECT)")
+        if found.kind == catalog.CK and found.class_id in self._context.instruments:
+            clocks = self._context.clocks
+            try:
+                clocks[clocks.id_for_instrument(found.class_id)].from_et(et)
+            except CkstreamError as error:
+                return error
+        lack, code = _LACKS[found.kind]
+        rates = " with rates" if need_av and found.kind == catalog.CK else ""
+        return CkstreamError(f"frame {found.name}: {lack}{rates} at that time", f"SPICE({code})")
 
     def fixed_ancestors(self, frame: int) -> list[int]:
         """`frame`, then each frame above it as far as the rotations are constant."""
@@ -142,17 +176,16 @@ class Chain:
             fault = "form a cycle" if cyclic else f"form a chain of over {MAX_LINKS} links"
             shown = frames[frames.index(frames[-1]) :] if cyclic else frames[:5]
             names = " -> ".join(self._context.catalog.name_of(frame) for frame in shown)
-            raise CkstreamError(f"frames {fault}: {names}; correct their definitions")
+            raise CkstreamError(
+                f"frames {fault}: {names}; correct their definitions", "SPICE(FRAMEDEFERROR)"
+            )
 
 
 def rows_by_frame(frames: int | Ints, attitude: Attitude) -> Iterator[tuple[int, Ints]]:
     """Each frame that found rows are relative to, with those rows."""
     found = np.flatnonzero(attitude.status_code == 0)
-    frames = np.broadcast_to(frames, len(attitude.status_code))[found]
-    while len(found):
-        same = frames == frames[0]
-        yield int(frames[0]), found[same]
-        found, frames = found[~same], frames[~same]
+    for frame, rows in groups(np.broadcast_to(frames, len(attitude.status_code))[found]):
+        yield frame, found[rows]
 
 
 def _select(motion: Motion, rows: Ints) -> Motion:

@@ -5,11 +5,11 @@ import numpy as np
 from ckstream.arrays import Floats
 from ckstream.frames.catalog import Frame
 from ckstream.frames.context import Context
-from ckstream.frames.link import Link, Step
+from ckstream.frames.link import Step, Varying
 from ckstream.rotations.attitude import Attitude, Status
 
 
-def ck_link(frame: Frame, context: Context) -> Link:
+def ck_link(frame: Frame, context: Context) -> Varying:
     instrument = context.instruments.get(frame.class_id)
     if instrument is None:
         return lambda et, need_av: (Attitude.missing(len(et), Status.OUTSIDE), 0)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from ckstream.ck.search import Instrument
 from ckstream.formats.variables import Variables
 from ckstream.frames.catalog import Catalog
+from ckstream.spk.ephemeris import Ephemeris, Orient
+from ckstream.spk.search import Timeline
 from ckstream.time.clocks import Clocks
 
 
@@ -15,3 +17,6 @@ class Context:
     catalog: Catalog
     clocks: Clocks
     instruments: Mapping[int, Instrument]
+    orientations: Timeline  # binary PCKs
+    ephemeris: Ephemeris
+    orient: Orient

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ckstream.arrays import Floats, Ints
-from ckstream.rotations.attitude import Attitude
+from ckstream.rotations.attitude import Attitude, Status
 
 Step: TypeAlias = tuple[Attitude, int | Ints]
 """Attitudes, and the ID of the parent that they are relative to: one for all, or one a row."""
@@ -19,9 +19,26 @@ class Fixed:
     quaternion: Floats  # (1, 4)
 
 
-Link: TypeAlias = Fixed | Callable[[Floats, bool], Step]
-"""A link that varies is a function of ET and of whether rates are needed."""
+Varying: TypeAlias = Callable[[Floats, bool], Step]
+"""A function of ET, and of whether rates are needed."""
+
+Link: TypeAlias = Fixed | Varying
 
 
 def all_found(quaternion: Floats, av: Floats) -> Attitude:
     return Attitude(np.zeros(len(quaternion), np.uint8), quaternion, av)
+
+
+def found_where_finite(quaternion: Floats, av: Floats) -> Attitude:
+    """For a frame that is worked out from other data, any of which may be missing."""
+    attitude = all_found(quaternion, av)
+    lost = ~np.isfinite(quaternion.sum(axis=1) + av.sum(axis=1))
+    attitude.assign(lost, Attitude.missing(1, Status.NO_FRAME))
+    return attitude
+
+
+def missing_within(et: Floats, first: float, last: float) -> Attitude:
+    """Nothing found yet, in data that run from `first` to `last`."""
+    attitude = Attitude.missing(len(et), Status.OUTSIDE)
+    attitude.status_code[(first <= et) & (et <= last)] = Status.GAP
+    return attitude

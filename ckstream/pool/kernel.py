@@ -7,17 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ckstream.ck.segment import SUMMARY_SHAPE, Segment
-from ckstream.errors import CkstreamError, located
+from ckstream.errors import CkstreamError, located, quoted
 from ckstream.formats.daf import Daf, damaged
 from ckstream.formats.identify import HEAD_BYTES, Architecture, identify
 from ckstream.formats.meta_kernel import LISTING_VARIABLES, listed_kernels
 from ckstream.formats.source import Source
 from ckstream.formats.text import decode_text
 from ckstream.formats.text_kernel import Assignment, parse_text_kernel
+from ckstream.formats.transfer import transfer_to_daf
+from ckstream.spk import segment as spk
 
 log = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 64 << 20
+MAX_TRANSFER_BYTES = 512 << 20
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Kernel:
     kind: str  # CK, SPK, PCK, TEXT or META, or another that is not used
     assignments: Sequence[Assignment] = ()
     segments: Sequence[Segment] = ()
+    series: Sequence[spk.Segment] = ()  # of an SPK or a binary PCK
 
     @property
     def path(self) -> Path:
@@ -87,25 +91,66 @@ def read_kernels(
                 yield listed
 
 
+def open_daf(source: Source) -> Daf:
+    """A binary kernel as it is, or from its transfer form. Its `kind` is always filled in."""
+    architecture = identify(source.read(0, HEAD_BYTES))
+    if architecture is Architecture.TRANSFER:
+        if source.size > MAX_TRANSFER_BYTES:
+            raise CkstreamError(
+                f"a transfer file is limited to {MAX_TRANSFER_BYTES >> 20} MiB; use NAIF's tobin"
+            )
+        source = Source(source.path, transfer_to_daf(decode_text(source.hold())))
+    elif architecture is not Architecture.DAF:
+        raise CkstreamError("this is not a binary kernel such as a CK", "SPICE(INVALIDARCHTYPE)")
+    daf = Daf(source)
+    daf.kind = daf.kind.upper() or _infer_kind(daf)
+    return daf
+
+
 def _read(source: Source) -> Kernel:
     match identify(source.read(0, HEAD_BYTES)):
-        case Architecture.DAF:
-            return _read_daf(source, Daf(source))
         case Architecture.TEXT:
             return _read_text(source)
-        case other:
-            log.info("%s: skipped, as %s files hold no attitude", source.path, other.name)
-            return Kernel(source, other.name)
+        case Architecture.DAS:
+            word = source.read(0, 8).decode("latin-1")
+            return _skip(source, word[4:].strip() if word in ("DAS/DSK ", "DAS/EK  ") else "DAS")
+        case _:
+            return _read_daf(source, open_daf(source))
+
+
+def _skip(source: Source, kind: str) -> Kernel:
+    log.info("%s: skipped, as it is of a kind (EK, DSK or other) that is not used", source.path)
+    return Kernel(source, kind)
 
 
 def _read_daf(source: Source, daf: Daf) -> Kernel:
-    if daf.kind != "CK":
-        return Kernel(source, daf.kind)
-    if (daf.doubles, daf.integers) != SUMMARY_SHAPE:
-        raise damaged("its summaries do not have the size of a CK's")
+    shapes, kind, path = {"CK": SUMMARY_SHAPE, **spk.SUMMARY_SHAPES}, daf.kind, source.path
+    if kind not in shapes:
+        if (daf.doubles, daf.integers) in shapes.values():
+            raise damaged(f"it is laid out as a CK, SPK or PCK, but calls itself {quoted(kind)}")
+        return _skip(source, "DAF")
+    if (daf.doubles, daf.integers) != shapes[kind]:
+        raise damaged(f"its summaries do not have the size of a {kind}'s")
     if not daf.arrays:
-        log.warning("%s: this CK has no segments", source.path)
-    return Kernel(source, "CK", segments=[Segment(array, source.path) for array in daf.arrays])
+        log.warning("%s: this %s has no segments", path, kind)
+    if kind == "CK":
+        return Kernel(source, kind, segments=[Segment(array, path) for array in daf.arrays])
+    return Kernel(source, kind, series=[spk.Segment(array, kind, path) for array in daf.arrays])
+
+
+def _infer_kind(daf: Daf) -> str:
+    """Old files say only NAIF/DAF. An SPK has its type where a CK has its flag for rates."""
+    if (shape := (daf.doubles, daf.integers)) != SUMMARY_SHAPE:
+        return "PCK" if shape == spk.SUMMARY_SHAPES["PCK"] else "DAF"
+    flags = {array.integers[3] for array in daf.arrays}
+    if flags != {1}:
+        return "SPK" if flags - {0, 1} else "CK"
+    try:
+        for array in daf.arrays:
+            spk.TYPES["SPK"][1](array.words)
+    except CkstreamError:
+        return "CK"
+    return "SPK"
 
 
 def _read_text(source: Source) -> Kernel:

@@ -5,7 +5,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -22,6 +22,8 @@ from ckstream.frames.context import Context
 from ckstream.pool.kernel import Kernel, read_kernel, read_kernels, read_snapshot
 from ckstream.rotations.attitude import Attitude, Pointing, Status
 from ckstream.rotations.batch import compose
+from ckstream.spk.ephemeris import Correction, Ephemeris, States
+from ckstream.spk.search import Timeline
 from ckstream.time.clock import Clock
 from ckstream.time.clocks import Clocks
 
@@ -43,7 +45,21 @@ class KernelPool:
         self.instruments = {number: Instrument(group) for number, group in segments.items()}
         self.clocks = Clocks(self.variables)
         self.catalog = Catalog(self.variables)
-        self.chain = Chain(Context(self.variables, self.catalog, self.clocks, self.instruments))
+        spk, pck = (
+            Timeline([s for kernel in self.kernels if kernel.kind == kind for s in kernel.series])
+            for kind in ("SPK", "PCK")
+        )
+        self.ephemeris = Ephemeris(spk, self._orient)
+        self.context = Context(
+            self.variables,
+            self.catalog,
+            self.clocks,
+            self.instruments,
+            pck,
+            self.ephemeris,
+            self._orient,
+        )
+        self.chain = Chain(self.context)
 
     @classmethod
     def load(cls, paths: PathLike | Iterable[PathLike], *, snapshot: bool = False) -> "KernelPool":
@@ -117,19 +133,43 @@ class KernelPool:
         frame_id, ref_id = self.catalog.named(frame).id, self.catalog.named(ref).id
         times, need_av = as_times(et), bool(need_av)
 
-        def ask(times: Floats, need_av: bool) -> Attitude:
-            if (finite := np.isfinite(times)).all():
-                return self.chain.orientation(frame_id, ref_id, times, need_av)
-            attitude = Attitude.missing(len(times), Status.BAD_TIME)
-            attitude.assign(finite, ask(times[finite], need_av))
-            return attitude
-
+        ask = partial(self.chain.orientation, frame_id, ref_id)
         attitude = ask(times, need_av)
         if need_av:
             _mark_missing_rates(attitude, times, ask)
         else:
             attitude.av[:] = np.nan
         return attitude
+
+    def state(
+        self,
+        target: str | int,
+        et: ArrayLike,
+        observer: str | int,
+        ref: str = "J2000",
+        correction: str = "NONE",
+    ) -> States:
+        """Where `target` is, seen from `observer`, in `ref`: `spkezr`.
+
+        Bodies are names or IDs. `correction` is NONE, LT, LT+S, CN or CN+S, with X in front for
+        transmission. A time that the ephemerides do not cover is not found, and is no error.
+        """
+        bodies, frame, how = (
+            self.catalog.bodies,
+            self.catalog.named(ref),
+            Correction.parse(correction),
+        )
+        centre = self.catalog.moving_centre(frame) if how.iterations else None
+        state, light_time = self.ephemeris.apparent(
+            bodies.id_of(target), as_times(et), bodies.id_of(observer), frame.id, centre, how
+        )
+        found = np.isfinite(state.sum(axis=1))
+        state[~found], light_time[~found] = np.nan, np.nan
+        return States(found, state[:, :3], state[:, 3:], light_time)
+
+    def _orient(self, frame: int, ref: int, et: Floats, need_av: bool) -> Attitude:
+        """Frames and ephemerides need each other, so each is given this before the chain exists."""
+        return self.chain.orientation(frame, ref, et, need_av)
 
     def _instrument(self, inst: int) -> Instrument:
         if inst not in self.instruments:

@@ -1,6 +1,7 @@
 """A standing question, such as "the camera relative to J2000", put to one pool."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -136,9 +137,21 @@ class Channel:
         frame = self.pool.catalog.get(top)
         return frame.class_id if frame and frame.kind == catalog.CK else None
 
+    def _craft_at_centre(self) -> int | None:
+        """For frames that rest on no one CK, such as switch and dynamic frames."""
+        for name in filter(None, (self.query.frame, self.query.reference)):
+            for number in self.pool.chain.fixed_ancestors(self.pool.catalog.named(name).id):
+                with suppress(CkstreamError):
+                    centre = self.pool.catalog.moving_centre(self.pool.catalog.numbered(number))
+                    if centre and centre in self.pool.clocks:
+                        return centre
+        return None
+
     def _clock_id(self) -> int:
         given = self.query.clock
         implied = self.pool.clocks.id_for_instrument(self.instrument) if self.instrument else 0
+        if given is None and not implied and (centre := self._craft_at_centre()):
+            return centre
         if given is None and not implied:
             raise CkstreamError(f"{self.frame} implies no spacecraft clock, so name the clock's ID")
         if self.query.instrument is not None and implied and given not in (None, implied):

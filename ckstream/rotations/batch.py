@@ -1,5 +1,7 @@
 """Rotations by the array: one row each, with unit quaternions unless a function says otherwise."""
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +9,9 @@ from ckstream.arrays import Floats, as_floats
 from ckstream.compiled import compiled_entry
 from ckstream.rotations import single
 from ckstream.rotations.single import quaternion_in, vector_in
+
+Motion: TypeAlias = tuple[Floats, Floats]
+"""Quaternions and angular velocities. A constant may have a single row."""
 
 
 def normalised(quaternion: Floats) -> Floats:
@@ -54,13 +59,13 @@ def from_state_transform(xform: Floats) -> tuple[Floats, Floats]:
 
 def from_euler(
     axes: tuple[int, ...], angles_rad: ArrayLike, rates_rad_s: ArrayLike = 0.0
-) -> tuple[Floats, Floats]:
+) -> Motion:
     """Quaternions and angular velocities of `[a] [b] ...`, a product of frame rotations.
 
     `axes` holds 1, 2 or 3 for x, y or z. Angles and rates have a row each time, a column an axis.
     """
     angles, rates = np.broadcast_arrays(np.atleast_2d(angles_rad), rates_rad_s)
-    motion: tuple[Floats, Floats] = np.array([single.IDENTITY]), np.zeros((1, 3))
+    motion: Motion = np.array([single.IDENTITY]), np.zeros((1, 3))
     for axis, angle, rate in zip(axes, angles.T, rates.T, strict=True):
         quaternion, av = np.zeros((len(angle), 4)), np.zeros((len(angle), 3))
         quaternion[:, 0], quaternion[:, axis] = np.cos(angle / 2), -np.sin(angle / 2)
@@ -69,9 +74,7 @@ def from_euler(
     return motion
 
 
-def compose(
-    outer: Floats, outer_av: Floats, inner: Floats, inner_av: Floats
-) -> tuple[Floats, Floats]:
+def compose(outer: Floats, outer_av: Floats, inner: Floats, inner_av: Floats) -> Motion:
     """The motion from A to C, given `inner` from A to B and `outer` from B to C.
 
     Either may have a single row, which then stands for all.
@@ -82,7 +85,7 @@ def compose(
     return quaternion, av
 
 
-def invert(quaternion: Floats, av: Floats) -> tuple[Floats, Floats]:
+def invert(quaternion: Floats, av: Floats) -> Motion:
     """The motion from the body to the reference."""
     return quaternion * [1, -1, -1, -1], -np.einsum("nij,nj->ni", to_matrix(quaternion), av)
 
@@ -95,6 +98,16 @@ def turns_between(start: Floats, end: Floats) -> Floats:
         turn = single.turn_between(quaternion_in(start, row), quaternion_in(end, row))
         turns[row, 0], turns[row, 1], turns[row, 2] = turn
     return turns
+
+
+@compiled_entry("f8[:, ::1], f8[:, ::1]")
+def turned(start: Floats, turns: Floats) -> Floats:
+    """The inverse of `turns_between`. One `start` may stand for all."""
+    end = np.empty((len(turns), 4))
+    for row in range(len(turns)):
+        q = single.turned(quaternion_in(start, min(row, len(start) - 1)), vector_in(turns, row))
+        end[row, 0], end[row, 1], end[row, 2], end[row, 3] = q
+    return end
 
 
 def angles_between(start: Floats, end: Floats) -> Floats:

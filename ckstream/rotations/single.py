@@ -58,6 +58,13 @@ def length(v: Vector) -> float:
 
 
 @compiled
+def unit(q: Quaternion) -> Quaternion:
+    square = q[0] * q[0] + dot(q[1:], q[1:])
+    factor = 1 / math.sqrt(square) if square < math.inf else math.nan
+    return q[0] * factor, q[1] * factor, q[2] * factor, q[3] * factor
+
+
+@compiled
 def conjugate(q: Quaternion) -> Quaternion:
     return q[0], -q[1], -q[2], -q[3]
 

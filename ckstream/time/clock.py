@@ -35,7 +35,7 @@ class Clock:
         self._leap = leap
         if variables.integer(f"SCLK_DATA_TYPE_{-clock_id}") != 1:
             raise self._invalid("is not of type 1, the only kind there is", "NOTSUPPORTED")
-        self._format = self._read_format(variables)
+        self.notation = self._read_format(variables)
         self._read_partitions(variables)
         self._read_table(variables)
 
@@ -47,7 +47,7 @@ class Clock:
     def encode(self, strings: str | Sequence[str], *, strict: bool = True) -> Floats:
         """Ticks for clock strings. One with no partition is taken to be in the first that fits."""
         strings = [strings] if isinstance(strings, str) else strings
-        partitions, counts = self._format.parse(strings)
+        partitions, counts = self.notation.parse(strings)
         ticks = _encode(partitions, counts, self._starts, self._stops, self._ticks_before)
         if strict and (bad := np.isnan(ticks)).any():
             row = int(bad.argmax())
@@ -60,7 +60,7 @@ class Clock:
         self._require((ticks >= 0) & (ticks <= self._last_tick), ticks, "tick")
         partitions = np.searchsorted(self._ticks_before, ticks, "right")
         counts = ticks + self._starts[partitions - 1] - self._ticks_before[partitions - 1]
-        texts = self._format.format(counts)
+        texts = self.notation.format(counts)
         return [f"{number}/{text}" for number, text in zip(partitions.tolist(), texts, strict=True)]
 
     def to_et(self, ticks: ArrayLike, *, strict: bool = True) -> Floats:
@@ -77,6 +77,11 @@ class Clock:
         if strict:
             self._require(~np.isnan(ticks), et, "ET")
         return ticks
+
+    @property
+    def partitions(self) -> tuple[Floats, Floats]:
+        """The count at which each starts, and at which each stops."""
+        return self._starts.copy(), self._stops.copy()
 
     def seconds_per_tick(self, ticks: ArrayLike) -> Floats:
         """The clock's rate at each time; its median rate where the kernel gives zero."""
@@ -117,7 +122,7 @@ class Clock:
         if len(table) % 3 or not (table[2::3] > 0).any() or np.abs(table).max() > 1e100:
             raise self._invalid("must have coefficients in threes: ticks, time, positive rate")
         knots, times, rates = (as_floats(table[column::3]) for column in range(3))
-        rates = rates / self._format.field_ticks[0]
+        rates = rates / self.notation.field_ticks[0]
         with np.errstate(all="ignore"):
             inverse = np.where(rates > 0, 1 / rates, np.nan)
         ordered = [bool(np.all(np.diff(column) >= 0)) for column in (knots, times)]
@@ -145,7 +150,7 @@ class Clock:
             )
 
     def _unencodable(self, text: str, partition: int, count: float) -> CkstreamError:
-        first, last = self._format.format(np.array([self._starts[0], self._stops[0]]))
+        first, last = self.notation.format(np.array([self._starts[0], self._stops[0]]))
         if np.isnan(count):
             fault, code = f"is not a string of clock {self.id}, like 1/{first}", "INVALIDSCLKSTRING"
         elif partition == NO_PARTITION:
@@ -156,7 +161,7 @@ class Clock:
             code = "BADPARTNUMBER"
         else:
             bounds = np.array([self._starts[partition - 1], self._stops[partition - 1]])
-            fault = "is outside its partition, {} to {}".format(*self._format.format(bounds))
+            fault = "is outside its partition, {} to {}".format(*self.notation.format(bounds))
             code = "NOTINPART"
         return CkstreamError(f"{quoted(text)} {fault}", f"SPICE({code})")
 

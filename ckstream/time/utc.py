@@ -35,6 +35,9 @@ def parse_utc(
         [is_tdb, is_tdt], [uniform, leap.tdt_to_et(uniform)], leap.utc_to_et(day, seconds)
     )
     too_long = seconds >= np.where(is_tdb | is_tdt, DAY_S, leap.day_length_s(day))
+    if guess:  # SPICE takes a second 60 wherever a leap second could have been
+        for row in np.flatnonzero(too_long & ~is_tdb & ~is_tdt):
+            too_long[row] = calendar_date(int(day[row]))[1:] not in ((6, 30), (12, 31))
     if strict and too_long.any():
         raise CkstreamError(
             f"{quoted(texts[int(too_long.argmax())])} is not a date: that day has no leap second; "

@@ -87,10 +87,12 @@ def write_ck(path, *segments):
     return path
 
 
-def segment(kind, ticks, *, breaks=(), seed=0, inst=BUS, ref="J2000", has_av=True, **options):
+def segment(
+    kind, ticks, *, breaks=(), seed=0, inst=BUS, ref="J2000", has_av=True, span=None, **options
+):
     """A segment of any type. `breaks` are the rows before which there is a gap."""
     ticks = np.asarray(ticks, float)
-    head = ticks[0], ticks[-1], inst, ref
+    head = *map(float, span or ticks[[0, -1]]), inst, ref
     return lambda handle: _WRITERS[kind](handle, head, has_av, ticks, list(breaks), seed, **options)
 
 

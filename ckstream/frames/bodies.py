@@ -1,0 +1,70 @@
+"""Bodies' names and IDs, built in and from kernels."""
+
+import difflib
+import re
+from functools import cached_property
+from operator import index
+
+from ckstream.errors import CkstreamError, listed, quoted
+from ckstream.formats.variables import Variables
+from ckstream.frames.tables import read_table
+
+_NAMES, _CODES = "NAIF_BODY_NAME", "NAIF_BODY_CODE"
+
+
+class Bodies:
+    """Case and repeated blanks do not matter in a name. A later assignment outranks an earlier."""
+
+    def __init__(self, variables: Variables) -> None:
+        self._variables = variables
+
+    def find(self, name: str) -> int | None:
+        return self._known.get(_key(name), (None,))[0]
+
+    def name_of(self, body: int) -> str | None:
+        return next((name for code, name in reversed(self._known.values()) if code == body), None)
+
+    def label(self, body: int) -> str:
+        """For a message."""
+        return f"{name} ({body})" if (name := self.name_of(body)) else str(body)
+
+    def id_of(self, body: str | int) -> int:
+        """From a name, or from an ID as a number or as text."""
+        if not isinstance(body, str):
+            body = str(index(body)) if hasattr(body, "__index__") else repr(body)
+        if (found := self.find(body)) is not None:
+            return found
+        if re.fullmatch(r"\s*[-+]?\d{1,10}\s*", body, re.ASCII):
+            return int(body)
+        close = difflib.get_close_matches(_key(body[:80]), self._known)
+        hint = f"; similar names: {listed(close)}" if close else ""
+        raise CkstreamError(
+            f"body {quoted(body)} is unknown; give its ID, or load the kernel that names it{hint}",
+            "SPICE(IDCODENOTFOUND)",
+        )
+
+    def in_variable(self, name: str) -> int:
+        variables = self._variables
+        return self.id_of(
+            variables.string(name) if variables.is_text(name) else variables.integer(name)
+        )
+
+    @cached_property
+    def _known(self) -> dict[str, tuple[int, str]]:
+        """Lowest priority first."""
+        pairs = [(int(code), n) for code, *names in read_table("bodies") for n in reversed(names)]
+        variables = self._variables
+        if _NAMES in variables or _CODES in variables:
+            names = variables.strings(_NAMES)
+            pairs += zip(
+                map(round, variables.numbers(_CODES, len(names)).tolist()), names, strict=True
+            )
+        known: dict[str, tuple[int, str]] = {}
+        for code, name in pairs:
+            known.pop(_key(name), None)
+            known[_key(name)] = code, name
+        return known
+
+
+def _key(name: str) -> str:
+    return " ".join(name.upper().split())

@@ -1,0 +1,114 @@
+"""Body-fixed frames: from a binary PCK where one covers the time, or else from a text PCK."""
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+
+from ckstream.arrays import Floats, groups
+from ckstream.errors import CkstreamError
+from ckstream.formats.dates import DAY_S, J2000_JULIAN_DATE
+from ckstream.formats.variables import Variables
+from ckstream.frames.catalog import J2000, Frame
+from ckstream.frames.context import Context
+from ckstream.frames.link import Link, Step, all_found, missing_within
+from ckstream.rotations.batch import Motion, from_euler, to_matrix
+
+CENTURY_S = 36_525 * DAY_S
+_POLE_AND_MERIDIAN = 3, 1, 3
+
+
+def body_fixed_link(frame: Frame, context: Context) -> Link:
+    body, timeline = frame.class_id, context.orientations
+    model = _Model(body, context.variables) if f"BODY{body}_PM" in context.variables else None
+
+    def step(et: Floats, need_av: bool) -> Step:
+        attitude, parents = missing_within(et, *timeline.span(body)), np.zeros(len(et), np.int64)
+        for index, rows in groups(timeline.pick(body, et)):
+            if index >= 0:
+                segment = timeline.segments[index]
+                motion, parents[rows] = (
+                    _from_binary(segment.kind, segment.evaluate(et[rows])),
+                    segment.frame,
+                )
+            elif model:
+                motion, parents[rows] = model.motion(et[rows]), model.frame
+            else:
+                continue
+            attitude.assign(rows, all_found(*motion))
+        return attitude, parents
+
+    return step
+
+
+def _from_binary(kind: int, values: Floats) -> Motion:
+    if kind != 3:
+        return from_euler(_POLE_AND_MERIDIAN, values[:, 2::-1], values[:, :2:-1])
+    # Right ascension, declination and meridian, then the rate in the body's frame, all in degrees.
+    values = np.radians(values)
+    quaternion, _ = _from_pole(values[:, :3], np.zeros((1, 3)))
+    return quaternion, np.einsum("nji,nj->ni", to_matrix(quaternion), values[:, 3:])
+
+
+def _from_pole(angles: Floats, rates: Floats) -> Motion:
+    order = np.array([1, -1, 1])
+    euler = angles[:, ::-1] * order + [0, np.pi / 2, np.pi / 2]
+    return from_euler(_POLE_AND_MERIDIAN, euler, rates[:, ::-1] * order)
+
+
+class _Model:
+    """The IAU's form: polynomials, plus a series in the angles of the body's planetary system."""
+
+    def __init__(self, body: int, variables: Variables) -> None:
+        system = (
+            body // 100
+            if 100 <= body <= 999
+            else body // 10_000
+            if 10_000 <= body <= 99_999
+            else body
+        )
+
+        def setting(key: str, default: float) -> float:
+            name = variables.first_of(
+                *(f"BODY{system}_{c}{key}" for c in ("CONSTANTS_", "CONSTS_", ""))
+            )
+            return variables.number(name) if name in variables else default
+
+        def series(owner: int, key: str) -> Floats:
+            name = f"BODY{owner}_NUT_PREC_{key}"
+            return variables.numbers(name) if name in variables else np.empty(0)
+
+        self.frame = round(setting("REF_FRAME", J2000))
+        self._epoch_s = (setting("JED_EPOCH", J2000_JULIAN_DATE) - J2000_JULIAN_DATE) * DAY_S
+        self._polynomials = [
+            variables.numbers(f"BODY{body}_{k}") for k in ("POLE_RA", "POLE_DEC", "PM")
+        ]
+        self._amplitudes = [series(body, key) for key in ("RA", "DEC", "PM")]
+        needed, terms = max(map(len, self._amplitudes)), round(setting("MAX_PHASE_DEGREE", 1)) + 1
+        angles = series(system, "ANGLES")
+        if not 2 <= terms <= 4 or len(angles) < needed * terms:
+            raise CkstreamError(
+                f"BODY{system}_NUT_PREC_ANGLES must give {needed} angles, of degree 1 to 3",
+                "SPICE(INSUFFICIENTANGLES)",
+            )
+        self._phases = angles[: needed * terms].reshape(needed, terms).T
+
+    def motion(self, et: Floats) -> Motion:
+        elapsed_s = et - self._epoch_s
+        phase, phase_rate = (np.radians(x) for x in with_rate(self._phases, elapsed_s, CENTURY_S))
+        sine, cosine = np.sin(phase), np.cos(phase)
+        waves = [
+            (sine, cosine * phase_rate),
+            (cosine, -sine * phase_rate),
+            (sine, cosine * phase_rate),
+        ]
+        angles, rates = np.empty((2, len(et), 3))
+        for axis, unit_s in enumerate((CENTURY_S, CENTURY_S, DAY_S)):
+            angles[:, axis], rates[:, axis] = with_rate(self._polynomials[axis], elapsed_s, unit_s)
+            amplitudes = self._amplitudes[axis]
+            for total, wave in zip((angles, rates), waves[axis], strict=True):
+                total[:, axis] += sum(a * row for a, row in zip(amplitudes, wave, strict=False))
+        return _from_pole(np.radians(angles), np.radians(rates))
+
+
+def with_rate(coefficients: Floats, elapsed_s: Floats, unit_s: float) -> tuple[Floats, Floats]:
+    time = elapsed_s / unit_s
+    return polyval(time, coefficients), polyval(time, polyder(coefficients)) / unit_s

@@ -1,0 +1,66 @@
+"""Switch frames: aligned, at each time, with the last of their base frames that applies."""
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import CkstreamError
+from ckstream.frames import catalog
+from ckstream.frames.catalog import Frame
+from ckstream.frames.ck import ck_link
+from ckstream.frames.context import Context
+from ckstream.frames.link import Link, Step, all_found, missing_within
+from ckstream.rotations.attitude import Status
+from ckstream.rotations.single import IDENTITY
+from ckstream.time.utc import parse_utc
+
+
+def switch_link(frame: Frame, context: Context) -> Link:
+    bases = base_frames(frame, context)
+    starts, stops = _intervals(frame, context, len(bases))
+    span = starts.min(), stops.max()
+    # Only a CK frame gives way to the next when it has no data.
+    links = {base: ck_link(base, context) for base in set(bases) if base.kind == catalog.CK}
+
+    def step(et: Floats, need_av: bool) -> Step:
+        attitude = missing_within(et, *(span if np.isfinite(span).all() else (np.inf, -np.inf)))
+        parents, waiting = np.zeros(len(et), np.int64), np.arange(len(et))
+        near = (starts <= et.max(initial=-np.inf)) & (stops >= et.min(initial=np.inf))
+        for index in np.flatnonzero(near)[::-1]:
+            rows = waiting[(starts[index] <= et[waiting]) & (et[waiting] <= stops[index])]
+            if (base := bases[index]) in links:
+                part, parents[rows] = links[base](et[rows], need_av)
+                part.status_code[
+                    (part.status_code != 0) & (attitude.status_code[rows] == Status.GAP)
+                ] = Status.GAP
+            else:
+                part, parents[rows] = all_found(np.array([IDENTITY]), np.zeros((1, 3))), base.id
+            attitude.assign(rows, part)
+            if not len(waiting := waiting[attitude.status_code[waiting] != 0]):
+                break
+        return attitude, parents
+
+    return step
+
+
+def base_frames(frame: Frame, context: Context) -> list[Frame]:
+    """Lowest priority first."""
+    variables, name = context.variables, context.catalog.variable(frame.id, "ALIGNED_WITH")
+    if variables.is_text(name):
+        return [context.catalog.named(text) for text in variables.strings(name)]
+    return [context.catalog.numbered(round(number)) for number in variables.numbers(name).tolist()]
+
+
+def _intervals(frame: Frame, context: Context, count: int) -> tuple[Floats, Floats]:
+    variables = context.variables
+    names = [context.catalog.variable(frame.id, key) for key in ("START", "STOP")]
+    if not any(name in variables for name in names):
+        return np.full(count, -np.inf), np.full(count, np.inf)
+    starts, stops = (
+        parse_utc(variables.strings(name, count), context.clocks.leap, guess=True)
+        if variables.is_text(name)
+        else variables.numbers(name, count)
+        for name in names
+    )
+    if np.any(starts > stops):
+        raise CkstreamError("one of its intervals stops before it starts", "SPICE(BADTIMEBOUNDS)")
+    return starts, stops

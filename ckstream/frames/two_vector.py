@@ -1,0 +1,143 @@
+"""Two-vector frames: one axis along a vector, and a second as near another as it can be."""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import CkstreamError
+from ckstream.frames import catalog
+from ckstream.frames.catalog import J2000, Frame
+from ckstream.frames.context import Context
+from ckstream.frames.definition import Definition
+from ckstream.rotations import vectors
+from ckstream.rotations.batch import Motion
+from ckstream.spk.ephemeris import SOLAR_SYSTEM_BARYCENTRE, Correction, aberrated
+from ckstream.spk.near_point import to_near_point
+
+Direction: TypeAlias = Callable[[Floats], Floats]
+"""From ET to (n, 6): a vector in J2000, and its rate. NaN where it is unknown."""
+
+_DEFAULT_SEPARATION_RAD = 1e-3
+
+
+def two_vector(definition: Definition) -> Callable[[Floats, bool], Motion]:
+    parts = definition.under("PRI_"), definition.under("SEC_")
+    axes = [vectors.AXES[part.word("AXIS", vectors.AXES, "INVALIDAXIS")] for part in parts]
+    if not np.cross(*axes).any():
+        raise CkstreamError("its two axes must be different ones", "SPICE(UNDEFINEDFRAME)")
+    primary, secondary = (_VECTORS[part.word("VECTOR_DEF", _VECTORS)](part) for part in parts)
+    key = "ANGLE_SEP_TOL"
+    least_rad = definition.number(key) if key in definition else _DEFAULT_SEPARATION_RAD
+    return lambda et, need_av: vectors.align(
+        axes[0], primary(et), axes[1], secondary(et), least_rad
+    )
+
+
+def velocity_direction(
+    context: Context, target: int, observer: int, frame: Frame, correction: Correction
+) -> Direction:
+    centre = context.catalog.moving_centre(frame)
+
+    def direction(et: Floats) -> Floats:
+        step_s = np.maximum(1.0, et * 2.0**-27)  # SPICE's, on which the rate depends slightly
+        times = np.concatenate([et - step_s, et, et + step_s])
+        state, _ = context.ephemeris.apparent(target, times, observer, frame.id, centre, correction)
+        velocity = state[:, 3:] / np.linalg.norm(state[:, 3:], axis=1, keepdims=True)
+        before, now, after = velocity.reshape(3, -1, 3)
+        local = np.hstack([now, (after - before) / (2 * step_s[:, None])])
+        return _to_j2000(
+            context, frame, _when_seen(context, frame, et, observer, correction), local
+        )
+
+    return direction
+
+
+def _position(part: Definition) -> Direction:
+    target, observer, correction = _sighting(part)
+    return lambda et: part.context.ephemeris.apparent(
+        target, et, observer, J2000, None, correction
+    )[0]
+
+
+def _velocity(part: Definition) -> Direction:
+    target, observer, correction = _sighting(part)
+    return velocity_direction(part.context, target, observer, part.frame("FRAME"), correction)
+
+
+def _near_point(part: Definition) -> Direction:
+    context, (target, observer, correction) = part.context, _sighting(part)
+    frame, radii = (
+        context.catalog.of_body(target),
+        context.variables.numbers(f"BODY{target}_RADII", 3),
+    )
+    centre = context.catalog.moving_centre(frame)
+    if radii.min() <= 0:
+        raise CkstreamError(f"BODY{target}_RADII must be positive", "SPICE(BADAXISLENGTH)")
+
+    def direction(et: Floats) -> Floats:
+        state, delay_s = context.ephemeris.apparent(
+            target, et, observer, frame.id, centre, correction
+        )
+        return _to_j2000(
+            context, frame, et + correction.sign * delay_s, to_near_point(-state, radii)
+        )
+
+    return direction
+
+
+def _constant(part: Definition) -> Direction:
+    context, frame, vector = part.context, part.frame("FRAME"), _coordinates(part)
+    correction = Correction.parse(part.text("ABCORR") if "ABCORR" in part else "NONE", alone=True)
+    delayed = correction.iterations and frame.kind != catalog.INERTIAL
+    observer = part.body("OBSERVER") if delayed or correction.stellar else 0
+
+    def direction(et: Floats) -> Floats:
+        seen = _when_seen(context, frame, et, observer, correction)
+        state = _to_j2000(context, frame, seen, np.tile([*vector, 0, 0, 0], (len(et), 1)))
+        if correction.stellar:  # as in SPICE, it leaves the rate alone
+            moving = context.ephemeris.geometric(observer, et, SOLAR_SYSTEM_BARYCENTRE, J2000)
+            state[:, :3] = aberrated(state, moving[:, [3, 4, 5] * 2], correction)[:, :3]
+        return state
+
+    return direction
+
+
+def _coordinates(part: Definition) -> list[float]:
+    spec = part.word("SPEC", ["RECTANGULAR", "LATITUDINAL", "RA/DEC"])
+    if spec == "RECTANGULAR":
+        return part.numbers("VECTOR", 3).tolist()  # type: ignore[no-any-return]
+    keys = ("RA", "DEC") if spec == "RA/DEC" else ("LONGITUDE", "LATITUDE")
+    around, up = (part.number(key) * part.unit_rad() for key in keys)
+    return [math.cos(around) * math.cos(up), math.sin(around) * math.cos(up), math.sin(up)]
+
+
+def _sighting(part: Definition) -> tuple[int, int, Correction]:
+    return part.body("TARGET"), part.body("OBSERVER"), Correction.parse(part.text("ABCORR"))
+
+
+def _when_seen(
+    context: Context, frame: Frame, et: Floats, observer: int, correction: Correction
+) -> Floats:
+    """A frame that turns is taken as it was when light left its centre."""
+    if not correction.iterations or (centre := context.catalog.moving_centre(frame)) is None:
+        return et
+    _, delay_s = context.ephemeris.apparent(centre, et, observer, J2000, None, correction)
+    return et + correction.sign * delay_s
+
+
+def _to_j2000(context: Context, frame: Frame, et: Floats, state: Floats) -> Floats:
+    if frame.id == J2000:
+        return state
+    attitude = context.orient(J2000, frame.id, et, True)
+    return vectors.transform(attitude.quaternion, attitude.av, state)
+
+
+_VECTORS: dict[str, Callable[[Definition], Direction]] = {
+    "OBSERVER_TARGET_POSITION": _position,
+    "OBSERVER_TARGET_VELOCITY": _velocity,
+    "TARGET_NEAR_POINT": _near_point,
+    "CONSTANT": _constant,
+}

@@ -1,0 +1,1 @@
+"""Ephemerides, as far as pointing needs them. Binary PCKs use the same kinds of segment."""

@@ -1,0 +1,85 @@
+"""Types 2, 3, 14 and 20: Chebyshev series, a record for each span of time."""
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebint, chebval
+
+from ckstream.arrays import Floats
+from ckstream.formats import layout
+from ckstream.formats.daf import Words, damaged
+from ckstream.formats.dates import DAY_S, J2000_JULIAN_DATE
+from ckstream.spk.reader import Reader
+
+
+class Positions(Reader):
+    """Type 2: velocity is the derivative."""
+
+    COMPONENTS = 3
+
+    def __init__(self, words: Words | Floats) -> None:
+        tail = words[-4:]
+        self._size, self._count = _record_counts(tail[2:], len(words) - 4, 2, self.COMPONENTS)
+        self._start, self._length = tail[:2]
+
+    def evaluate(self, words: Floats, et: Floats) -> Floats:
+        number = np.clip((et - self._start) / self._length, 0, self._count - 1).astype(int)
+        records = words[: self._size * self._count].reshape(self._count, -1)[number]
+        return _states(records, et, self.COMPONENTS)
+
+
+class States(Positions):
+    """Type 3: velocity has its own series."""
+
+    COMPONENTS = 6
+
+
+class UnevenStates(Reader):
+    """Type 14, and type 3 of binary PCKs."""
+
+    def __init__(self, words: Words | Floats) -> None:
+        self._outline = outline = layout.Generic.of(words)
+        if (
+            outline.pointers_at is not None
+            or outline.packet_size < 8
+            or outline.packet_size % 6 != 2
+        ):
+            raise damaged("its packets have an impossible size")
+
+    def evaluate(self, words: Floats, et: Floats) -> Floats:
+        number = np.maximum(np.searchsorted(self._outline.times(words), et, "right") - 1, 0)
+        begins, _ = self._outline.packets(words)
+        return _states(words[begins[number, None] + np.arange(self._outline.packet_size)], et, 6)
+
+
+class Velocities(Reader):
+    """Type 20: position is the integral, from its value at the record's middle."""
+
+    def __init__(self, words: Words | Floats) -> None:
+        tail = words[-7:]
+        self._size, self._count = _record_counts(tail[5:], len(words) - 7, 3, 3)
+        self._unit, self._unit_s, julian_date, self._fraction, self._days = tail[:5]
+        self._first_day = julian_date - J2000_JULIAN_DATE
+
+    def evaluate(self, words: Floats, et: Floats) -> Floats:
+        start, radius = (self._first_day + self._fraction) * DAY_S, self._days * DAY_S / 2
+        number = np.clip((et - start) / (2 * radius), 0, self._count - 1).astype(int)
+        middle = (self._first_day + number * self._days) * DAY_S + self._fraction * DAY_S + radius
+        records = words[: self._size * self._count].reshape(self._count, 3, -1)[number].T
+        series, x = records[:-1] * (self._unit / self._unit_s), (et - middle) / radius
+        moved = chebval(x, chebint(series), tensor=False) * radius
+        return np.vstack([records[-1] * self._unit + moved, chebval(x, series, tensor=False)]).T
+
+
+def _record_counts(stored: Floats, room: int, fixed: int, components: int) -> tuple[int, int]:
+    size, count = layout.counts(stored, 2)
+    if size * count > room or size < fixed + components or (size - fixed) % components:
+        raise damaged(f"it has {room} numbers, but claims {count} records of {size}")
+    return size, count
+
+
+def _states(records: Floats, et: Floats, components: int) -> Floats:
+    middle, radius = records[:, 0], records[:, 1]
+    series, x = records[:, 2:].reshape(len(et), components, -1).T, (et - middle) / radius
+    values = chebval(x, series, tensor=False)
+    if components == 3:
+        values = np.vstack([values, chebval(x, chebder(series), tensor=False) / radius])
+    return values.T

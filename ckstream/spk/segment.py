@@ -1,0 +1,69 @@
+"""A segment of an SPK or a binary PCK, and the tables of their types."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import CkstreamError, located, quoted
+from ckstream.formats.daf import Array, damaged
+from ckstream.spk import chebyshev, differences, interpolated, two_body
+from ckstream.spk.reader import Reader
+
+SUMMARY_SHAPES = {"SPK": (2, 6), "PCK": (2, 5)}
+TYPES: dict[str, Mapping[int, type[Reader]]] = {
+    "SPK": {
+        1: differences.Differences,
+        2: chebyshev.Positions,
+        3: chebyshev.States,
+        5: two_body.TwoBody,
+        8: interpolated.EvenLagrange,
+        9: interpolated.Lagrange,
+        12: interpolated.EvenHermite,
+        13: interpolated.Hermite,
+        14: chebyshev.UnevenStates,
+        18: interpolated.Truncated,
+        19: interpolated.Piecewise,
+        20: chebyshev.Velocities,
+        21: differences.ExtendedDifferences,
+    },
+    "PCK": {2: chebyshev.Positions, 3: chebyshev.UnevenStates, 20: chebyshev.Velocities},
+}
+_ROWS_AT_ONCE = 8192  # a row gathers its whole record, so this bounds the memory
+
+
+class Segment:
+    def __init__(self, array: Array, family: str, file: object) -> None:
+        """`family` is "SPK" or "PCK", and `file` is what messages about the data should name."""
+        self._array, self._family = array, family
+        self._place = f"{file}: segment {quoted(array.name)}"
+        self.begin_et, self.end_et = array.doubles
+        self.body, self.centre, *_ = array.integers
+        *_, self.frame, self.kind = array.integers
+        with located(f"segment {quoted(array.name)}"):
+            if not self.begin_et <= self.end_et:
+                raise damaged(f"it runs from ET {self.begin_et} to {self.end_et}")
+            reader = TYPES[family].get(self.kind)
+            self._reader = reader(array.words) if reader else None
+
+    def evaluate(self, et: Floats) -> Floats:
+        """(n, 6): states, or a binary PCK's angles and their rates."""
+        with located(self._place), np.errstate(all="ignore"):
+            if not self._reader:
+                raise CkstreamError(
+                    f"it is of {self._family} type {self.kind}, and ckstream evaluates only types "
+                    f"{list(TYPES[self._family])}; load one of those after it",
+                    f"SPICE({self._family}TYPENOTSUPP)",
+                )
+            values = np.empty((len(et), 6))
+            for start in range(0, len(et), _ROWS_AT_ONCE):
+                rows = slice(start, start + _ROWS_AT_ONCE)
+                values[rows] = self._reader.evaluate(self._words, et[rows])
+            if not np.isfinite(values).all():
+                raise damaged("it gives a number that is not finite")
+        return values
+
+    @cached_property
+    def _words(self) -> Floats:
+        return self._array.words[:]
