@@ -3,7 +3,7 @@
 import math
 import re
 
-from ckstream.errors import CkstreamError, quoted
+from ckstream.errors import CkstreamError, listed, quoted
 
 _RADIANS = {
     "rad": 1.0,
@@ -25,7 +25,14 @@ _KERNEL_RADIANS = {
 }
 _SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 _BYTES = {"kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12, "KiB": 2**10, "MiB": 2**20, "GiB": 2**30}
-_QUANTITY = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S+)\s*")
+_RATES = {f"{a}/{t}": _RADIANS[a] / _SECONDS[t] for t in ("s", "min", "h") for a in _RADIANS}
+_RATES["rpm"] = math.tau / 60
+_ACCELERATIONS = {
+    f"{a}/s{power}": _RADIANS[a]
+    for power in ("^2", "2", "\N{SUPERSCRIPT TWO}", "/s")
+    for a in _RADIANS
+}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S+)\s*")
 _MICRO = str.maketrans("\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}", "uu")
 
 
@@ -39,6 +46,16 @@ def parse_duration(text: object) -> float:
     return _parse(text, _SECONDS, 'a positive duration such as "30s"')
 
 
+def parse_rate(text: object) -> float:
+    """An angular rate of either sign, in rad/s."""
+    return _parse(text, _RATES, 'a rate such as "0.2 deg/s" or "4 rpm"', least=-math.inf)
+
+
+def parse_acceleration(text: object) -> float:
+    """A positive angular acceleration, in rad/s^2."""
+    return _parse(text, _ACCELERATIONS, 'a positive acceleration such as "0.002 deg/s^2"')
+
+
 def parse_size(text: object) -> float:
     """A positive size, in bytes."""
     return _parse(text, _BYTES, 'a positive size such as "8 GB"')
@@ -49,11 +66,11 @@ def format_angle(angle_rad: float) -> str:
     return f"{angle_rad / _RADIANS[unit]:.4g} {unit}"
 
 
-def _parse(text: object, units: dict[str, float], wanted: str) -> float:
+def _parse(text: object, units: dict[str, float], wanted: str, least: float = 0.0) -> float:
     match = _QUANTITY.fullmatch(text.translate(_MICRO)) if isinstance(text, str) else None
-    value = float(match[1]) * units.get(match[2], 0.0) if match else 0.0
-    if not 0 < value < math.inf:
-        raise CkstreamError(f"{quoted(text)} is not {wanted}; the units are {', '.join(units)}")
+    value = float(match[1]) * units.get(match[2], math.nan) if match else math.nan
+    if not least < value < math.inf:
+        raise CkstreamError(f"{quoted(text)} is not {wanted}; the units are {listed(units, 8)}")
     return value
 
 

@@ -1,4 +1,5 @@
 from contextlib import ExitStack, closing
+from functools import partial
 
 import pytest
 import spiceypy as sp
@@ -6,7 +7,7 @@ from hypothesis import settings
 
 from ckstream import spice
 from ckstream.compiled import ENTRIES
-from tests.support import kernels
+from tests.support import command, kernels
 from tests.support.broker import Node
 from tests.support.service import Service
 
@@ -45,3 +46,8 @@ def node(tmp_path):
         yield lambda *args, **settings: stack.enter_context(
             closing(Node(tmp_path, *args, **settings))
         )
+
+
+@pytest.fixture
+def cli(capsys):
+    return partial(command.run, capsys)

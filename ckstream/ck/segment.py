@@ -51,5 +51,9 @@ class Segment:
             spans = spans[within].clip(self.begin_ticks, self.end_ticks)
         return merge_spans(spans)
 
+    def edges(self) -> Floats:
+        """The ticks at which its formula changes."""
+        return pieces.spans(self.packed).ravel()
+
     def _located(self) -> AbstractContextManager[None]:
         return located(f"{self._file}: segment {quoted(self.array.name)}")

@@ -35,6 +35,8 @@ TimeKind = Annotated[
         help="What the times are.  [default: as a header says, or dates or clock strings]",
     ),
 ]
+Start = Annotated[str | None, typer.Option(help="The first time, in UTC.")]
+Stop = Annotated[str | None, typer.Option(help="The last time, in UTC.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

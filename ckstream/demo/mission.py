@@ -7,8 +7,12 @@ import numpy as np
 from ckstream.arrays import Floats
 from ckstream.ck.writer import encode_ck, instance_segment
 from ckstream.formats.atomic import replace_file
+from ckstream.formats.daf import Array
+from ckstream.formats.daf_writer import encode_daf
+from ckstream.formats.dates import parse_date
 from ckstream.frames.catalog import J2000
 from ckstream.rotations.batch import from_euler
+from ckstream.spk.segment import SUMMARY_SHAPES
 from ckstream.time.leapseconds import packaged_kernel_path
 
 CRAFT, BUS = -999, -999000
@@ -63,6 +67,7 @@ def write_kernels(folder: Path) -> None:
     (folder / "leapseconds.tls").write_bytes(packaged_kernel_path().read_bytes())
     (folder / "demo.tsc").write_text(_CLOCK)
     (folder / "demo.tf").write_text(_FRAMES)
+    (folder / "demo.bsp").write_bytes(_ephemeris())
     seconds = np.arange(0.0, PASS_S + 1, 10)
     known = (seconds <= PREDICT_GAP_S[0]) | (seconds >= PREDICT_GAP_S[1])
     _write_ck(folder / "ck" / "1_predicted.bc", seconds[known], [0, PREDICT_GAP_S[1]], 0.0)
@@ -73,6 +78,22 @@ def write_reconstruction(folder: Path) -> Path:
     path = folder / "ck" / "2_reconstructed.bc"
     _write_ck(path, np.arange(0.0, PASS_S + 1, 2), [0], 3e-4)
     return path
+
+
+def _ephemeris() -> bytes:
+    """Two-body orbits, as SPK type 5: the craft about Earth, and Earth about the Sun."""
+    start, stop = (parse_date(f"{year}-01-01").seconds_past_j2000 for year in (2020, 2060))
+    orbits = (
+        (CRAFT, 399, [6900, 0, 0, 0, -1.0, 7.6], 398_600.4),
+        (399, 10, [-2.6e7, 1.328e8, 5.76e7, -29.8, -4.9, -2.1], 1.327e11),
+        (10, 0, [1e5, 0, 0, 0, 1e-2, 0], 10.0),
+    )
+    epoch = parse_date("2030-01-01").seconds_past_j2000
+    arrays = [
+        Array("made up", (start, stop), (body, centre, J2000, 5), np.array([*state, epoch, gm, 1]))
+        for body, centre, state, gm in orbits
+    ]
+    return encode_daf("SPK", "demo", SUMMARY_SHAPES["SPK"], ["Made up by ckstream demo."], arrays)
 
 
 def _write_ck(path: Path, seconds: Floats, starts_s: list[int], wobble_rad: float) -> None:

@@ -1,6 +1,7 @@
 """Settings files, to checked msgspec structures."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -36,8 +37,24 @@ class Duration(Quantity):
     parse = units.parse_duration
 
 
+class Rate(Quantity):
+    parse = units.parse_rate
+
+
+class Acceleration(Quantity):
+    parse = units.parse_acceleration
+
+
 class Size(Quantity):
     parse = units.parse_size
+
+
+def check_name(name: str, what: str) -> None:
+    """For names that become parts of subjects, stream names and file names."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", name):
+        raise CkstreamError(
+            f"the {what} {quoted(name)} must be at most 64 letters, digits, '_' and '-'"
+        )
 
 
 def read_toml(path: Path, kind: type[T]) -> T:

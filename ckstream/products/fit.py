@@ -25,7 +25,11 @@ from ckstream.units import format_angle
 
 MIN_TOLERANCE_RAD = 1e-9
 _ROUNDING_S = 1e-6  # of a difference of two ETs
+_SEAM_RAD = 1e-10
 _LENGTH_RESOLUTION = 64  # an interval may be this fraction shorter than it could be
+
+
+_Tolerance = tuple[float, float]  # at any sample, and at the last of an interval
 
 
 class Samples(NamedTuple):
@@ -36,13 +40,22 @@ class Samples(NamedTuple):
     def take(self, rows: Ints | Bools | slice) -> "Samples":
         return Samples(self.ticks[rows], self.quaternion[rows], self.av[rows])
 
+    @staticmethod
+    def joined(*parts: "Samples") -> "Samples":
+        return Samples(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 def in_order(*batches: Samples) -> Samples:
     """Sorted by time, with unit quaternions. Of samples at the same time, the last is kept."""
-    ticks, quaternion, av = map(np.concatenate, zip(*batches, strict=True))
+    ticks, quaternion, av = Samples.joined(*batches)
     samples = Samples(ticks, normalised(quaternion), av)
     if not (np.isfinite(ticks).all() and np.isfinite(samples.quaternion).all()):
         raise CkstreamError("a sample has no time or no quaternion; leave it out")
+    return in_time_order(samples)
+
+
+def in_time_order(samples: Samples) -> Samples:
+    ticks = samples.ticks
     if np.all(ticks[1:] > ticks[:-1]):
         return samples
     order = np.argsort(ticks, kind="stable")
@@ -56,17 +69,26 @@ def within_gap(ticks: Floats, clock: Clock, max_gap_s: float) -> Bools:
     return np.less_equal(np.fmax(by_rate, by_et), max_gap_s + _ROUNDING_S)
 
 
-def fit(samples: Samples, bridged: Bools, clock: Clock, tolerance_rad: float) -> Intervals:
+def fit(
+    samples: Samples,
+    bridged: Bools,
+    clock: Clock,
+    tolerance_rad: float,
+    *,
+    continuous: bool = False,
+) -> Intervals:
     """Intervals within `tolerance_rad` of each of `samples`, which are `in_order`.
 
     `bridged` says for each sample but the last whether an interval may run on to the next.
+    With `continuous`, even a spinner's intervals end just where the next ones start.
     """
     ticks, quaternion = as_floats(samples.ticks), as_floats(samples.quaternion)
     av = np.where(np.isfinite(samples.av), samples.av, 0.0)
     seconds_per_tick = clock.seconds_per_tick(ticks)
     step_s = np.diff(ticks) * seconds_per_tick[:-1]
     expected = (av[:-1] + av[1:]) * (step_s / 2)[:, None]
-    first, last, turn = _fit(ticks, quaternion, expected, bridged, tolerance_rad)
+    tolerance = float(tolerance_rad), _SEAM_RAD if continuous else float(tolerance_rad)
+    first, last, turn = _fit(ticks, quaternion, expected, bridged, tolerance)
     lone = first == last
     # An interval must have a length. The least possible one covers nothing but its own sample.
     starts, stops = ticks[first], np.where(lone, np.nextafter(ticks[last], np.inf), ticks[last])
@@ -88,9 +110,9 @@ def verify(file: Source, samples: Samples, tolerance_rad: float) -> float:
     return worst
 
 
-@compiled_entry("f8[::1], f8[:, ::1], f8[:, ::1], b1[::1], f8")
+@compiled_entry("f8[::1], f8[:, ::1], f8[:, ::1], b1[::1], UniTuple(f8, 2)")
 def _fit(
-    ticks: Floats, quaternion: Floats, expected: Floats, bridged: Bools, tolerance: float
+    ticks: Floats, quaternion: Floats, expected: Floats, bridged: Bools, tolerance: _Tolerance
 ) -> tuple[Ints, Ints, Floats]:
     """Each interval's first and last sample, and its whole turn."""
     count = len(ticks)
@@ -122,7 +144,7 @@ def _fit(
 
 @compiled
 def _longest(
-    ticks: Floats, quaternion: Floats, turned: Floats, first: int, end: int, tolerance: float
+    ticks: Floats, quaternion: Floats, turned: Floats, first: int, end: int, tolerance: _Tolerance
 ) -> tuple[int, bool, Vector]:
     """The last sample that an interval from `first` reaches, whether it fits there, and its turn.
 
@@ -148,7 +170,12 @@ def _longest(
 
 @compiled
 def _best_turn(
-    ticks: Floats, quaternion: Floats, first: int, last: int, expected: Vector, tolerance: float
+    ticks: Floats,
+    quaternion: Floats,
+    first: int,
+    last: int,
+    expected: Vector,
+    tolerance: _Tolerance,
 ) -> tuple[bool, Vector]:
     """The turn from `first` to `last` nearest `expected`, and whether it fits all between."""
     start, end = quaternion_in(quaternion, first), quaternion_in(quaternion, last)
@@ -172,15 +199,18 @@ def _best_turn(
 
 @compiled
 def _fits(
-    ticks: Floats, quaternion: Floats, first: int, last: int, turn: Vector, tolerance: float
+    ticks: Floats, quaternion: Floats, first: int, last: int, turn: Vector, tolerance: _Tolerance
 ) -> bool:
     # Leave room for rounding, which grows with the angle and differs from reader to reader.
-    half = min(tolerance * (1 - 1e-6) - 4e-15 * (1 + single.length(turn)), 1.0) / 2
+    rounding = 4e-15 * (1 + single.length(turn))
+    half = min(tolerance[0] * (1 - 1e-6) - rounding, 1.0) / 2
     limit = half * (1 - half * half / 6)  # just under its sine
+    bound = min(limit, tolerance[1] / 2 + rounding)
     start, per_tick = quaternion_in(quaternion, first), 1 / (ticks[last] - ticks[first])
     for row in range(last, first, -1):
         model = single.turned(start, single.scale(turn, (ticks[row] - ticks[first]) * per_tick))
         error = single.multiply(single.conjugate(model), quaternion_in(quaternion, row))[1:]
-        if not single.dot(error, error) <= limit * abs(limit):
+        if not single.dot(error, error) <= bound * abs(bound):
             return False
+        bound = limit
     return True

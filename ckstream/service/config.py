@@ -9,15 +9,12 @@ from typing import Literal
 from msgspec import field
 
 from ckstream.errors import CkstreamError, located, quoted
-from ckstream.formats.toml import Angle, Duration, Size, Table, read_toml
+from ckstream.formats.toml import Angle, Duration, Size, Table, check_name, read_toml
 from ckstream.pool import KernelPool
 from ckstream.pool.patterns import Kernels, expand, would_match
 from ckstream.products.archive.archive import Settings
 from ckstream.products.channel import Channel, NaifId, Query
 from ckstream.products.fit import MIN_TOLERANCE_RAD
-
-# These names become parts of subjects, stream names and file names.
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 
 class ServiceTable(Table):
@@ -45,7 +42,7 @@ class BrokerTable(Table):
 
     def __post_init__(self) -> None:
         split_address(self.listen)
-        _check_name(self.prefix, "prefix")
+        check_name(self.prefix, "prefix")
         if not self.is_embedded and not (self.urls and all("://" in url for url in self.urls)):
             raise CkstreamError('url must be "embedded", "nats://HOST:PORT" or a list of URLs')
         remote = self.token_file, self.credentials_file, self.tls_ca, self.tls_certificate
@@ -105,7 +102,7 @@ class Config:
             if not config.channels:
                 raise CkstreamError("add a table such as [channels.bus], with a frame in it")
             for name, table in config.channels.items():
-                _check_name(name, "channel name")
+                check_name(name, "channel name")
                 if table.archive:
                     config._check_archive_apart(name, table.archive.directory)
         return config
@@ -168,10 +165,3 @@ def client_address(host: str, port: int) -> str:
     """How a client on this machine reaches a server that is bound to `host`."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-
-
-def _check_name(name: str, what: str) -> None:
-    if not _NAME.fullmatch(name):
-        raise CkstreamError(
-            f"the {what} {quoted(name)} must be at most 64 letters, digits, '_' and '-'"
-        )

@@ -51,7 +51,7 @@ class _Pending:
         self.since_s = time.monotonic()
 
     def to_batch(self, position: Position) -> Batch:
-        found = Samples(*map(np.concatenate, zip(*self.found, strict=True)))
+        found = Samples.joined(*self.found)
         return Batch(found, np.concatenate(self.missed), self.pools, position)
 
 

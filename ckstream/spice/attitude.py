@@ -8,7 +8,7 @@ from ckstream.errors import CkstreamError, listed, located
 from ckstream.rotations.attitude import Attitude, Pointing, Status
 from ckstream.spice.errors import NotFoundError, spicey
 from ckstream.spice.loading import pool
-from ckstream.time.clocks import craft_id
+from ckstream.time.clocks import instrument_setting
 
 
 @spicey
@@ -30,8 +30,7 @@ def ckmeta(ckid: int, meta: str) -> int:
     """The ID of an instrument's clock ("SCLK") or of its ephemeris object ("SPK")."""
     if (kind := meta.strip().upper()) not in ("SCLK", "SPK"):
         raise CkstreamError(f"ask for SCLK or SPK, not {meta!r}", "SPICE(UNKNOWNCKMETA)")
-    variables, name = pool().variables, f"CK_{ckid}_{kind}"
-    return variables.integer(name) if name in variables else craft_id(ckid)
+    return instrument_setting(pool().variables, ckid, kind)
 
 
 @spicey

@@ -118,6 +118,10 @@ class Ephemeris:
         attitude = self._orient(ref, _J2000, seen, True)
         return vectors.transform(attitude.quaternion, attitude.av * pace, state), delay_s
 
+    def centres(self, body: int, et: Floats) -> Ints:
+        """What the body's own ephemeris is relative to at each time."""
+        return self._centres[self._timeline.pick(body, et)]
+
     def last_reached(self, body: int, et: float) -> int:
         """The body at which the chain of centres above `body` ends."""
         return int(self._climb(body, np.array([et]))[0][-1, 0])

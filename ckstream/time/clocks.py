@@ -31,8 +31,7 @@ class Clocks:
 
     def id_for_instrument(self, instrument: int) -> int:
         """The clock whose ticks an instrument's CK segments use: `ckmeta`."""
-        name = f"CK_{instrument}_SCLK"
-        return self._variables.integer(name) if name in self._variables else craft_id(instrument)
+        return instrument_setting(self._variables, instrument, "SCLK")
 
     def _read(self, clock_id: int) -> Clock:
         if clock_id not in self:
@@ -50,6 +49,8 @@ class Clocks:
         return Clock(clock_id, self._variables, self.leap if system == _TDT else None)
 
 
-def craft_id(instrument: int) -> int:
-    """The spacecraft that an instrument's ID implies, by NAIF's convention."""
+def instrument_setting(variables: Variables, instrument: int, kind: str) -> int:
+    """The ID of an instrument's "SCLK" or "SPK": as assigned, or else by NAIF's convention."""
+    if (name := f"CK_{instrument}_{kind}") in variables:
+        return variables.integer(name)
     return -(-instrument // 1000) if instrument <= -1000 else 0

@@ -1,0 +1,112 @@
+"""The plan file, and the two ways in which a predict fails."""
+
+import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import CkstreamError, listed, quoted
+from ckstream.formats.toml import Acceleration, Angle, Duration, Rate, Table, check_name
+from ckstream.pool.patterns import Kernels
+from ckstream.products.channel import NaifId
+from ckstream.rotations.vectors import AXES
+
+MIN_TOLERANCE_RAD = 1e-8
+
+# For each mode, the keys that it needs and those that it may have.
+_KEYS = {
+    "follow": (["frame"], []),
+    "hold": ([], ["quaternion"]),
+    "spin": (["axis", "rate"], ["quaternion"]),
+    "coast": ([], ["limit"]),
+    "point": (["primary", "secondary"], ["observer", "correction"]),
+}
+
+
+class BadPlanError(CkstreamError):
+    """The plan must change."""
+
+
+class MissingDataError(CkstreamError):
+    """Other kernels might let the same plan run."""
+
+
+@contextmanager
+def blamed_on(kind: type[CkstreamError], place: str = "") -> Iterator[None]:
+    """Give `kind` to any error from the block that has neither kind yet."""
+    try:
+        yield
+    except CkstreamError as error:
+        kind = type(error) if isinstance(error, BadPlanError | MissingDataError) else kind
+        raise kind(f"{place}: {error}" if place else str(error), error.code) from error
+
+
+class Aim(Table):
+    axis: str | list[float]
+    toward: str | int | list[float]
+    relative_to: str | int | None = None  # for the velocity and the orbit normal
+    frame: str | None = None  # for a fixed direction
+
+
+class Entry(Table):
+    start: Any  # text, or one of TOML's own dates
+    mode: Literal["follow", "hold", "spin", "coast", "point"]
+    frame: str | None = None
+    quaternion: list[float] | None = None
+    axis: str | list[float] | None = None
+    rate: Rate | None = None
+    limit: Duration | None = None
+    observer: str | int | None = None
+    correction: str | None = None
+    primary: Aim | None = None
+    secondary: Aim | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.start, datetime.date):
+            self.start = self.start.isoformat()
+        needed, optional = _KEYS[self.mode]
+        given = {key for key in self.__struct_fields__[2:] if getattr(self, key) is not None}
+        if missing := sorted({*needed} - given):
+            raise CkstreamError(f"mode {self.mode} needs {listed(missing)}")
+        if surplus := sorted(given - {*needed, *optional}):
+            raise CkstreamError(f"mode {self.mode} has no use for {listed(surplus)}")
+
+
+class PredictTable(Table):
+    instrument: NaifId
+    timeline: list[Entry]
+    reference: str = "J2000"
+    tolerance: Angle = Angle(1e-5)
+    directory: Path = Path("predicts")
+    name: str | None = None
+    slew_rate: Rate | None = None
+    slew_acceleration: Acceleration | None = None
+
+    def __post_init__(self) -> None:
+        if not self.timeline:
+            raise CkstreamError("the timeline needs an entry")
+        if self.tolerance < MIN_TOLERANCE_RAD:
+            raise CkstreamError("the tolerance must be at least 10 nrad")
+        if self.slew_rate is not None and self.slew_rate <= 0:
+            raise CkstreamError("slew_rate must be positive")
+        if self.name is not None:
+            check_name(self.name, "name")
+
+
+class Plan(Table):
+    kernels: Kernels
+    predict: PredictTable
+
+
+def direction(given: str | list[float], size: int = 3) -> Floats:
+    """A unit vector, from its components or from the name of an axis."""
+    if isinstance(given, str):
+        given = AXES.get(given.replace(" ", "").upper(), np.zeros(0)).tolist() or given
+    if isinstance(given, str) or len(given) != size or not 0 < np.linalg.norm(given) < np.inf:
+        names = 'an axis such as "+X", or ' if size == 3 else ""
+        raise CkstreamError(f"{quoted(given)} must be {names}{size} numbers that are not all zero")
+    return np.divide(given, np.linalg.norm(given))

@@ -1,0 +1,106 @@
+"""The `point` mode: one body axis at a target, and another as near a second as it can be."""
+
+import re
+
+import numpy as np
+
+from ckstream.arrays import Floats, groups
+from ckstream.errors import CkstreamError
+from ckstream.frames.catalog import J2000
+from ckstream.pool import KernelPool
+from ckstream.products.predict.modes import Mode
+from ckstream.products.predict.plan import Aim, BadPlanError, MissingDataError, direction
+from ckstream.rotations import batch, vectors
+from ckstream.rotations.batch import Motion
+from ckstream.spk.ephemeris import SOLAR_SYSTEM_BARYCENTRE, Correction
+
+IN_LINE_RAD = 1e-3  # as for SPICE's two-vector frames
+
+
+class Point(Mode):
+    def __init__(
+        self, pool: KernelPool, reference: str, observer: int, correction: Correction, *aims: Aim
+    ) -> None:
+        self._pool, self._ref = pool, pool.catalog.named(reference).id
+        self._axes = [direction(aim.axis) for aim in aims]
+        self._targets = [_Target(pool, aim, reference, observer, correction) for aim in aims]
+        if np.linalg.norm(np.cross(self._axes[0], self._axes[1])) < IN_LINE_RAD:
+            raise CkstreamError(
+                "the primary and secondary axes are in line; choose two that differ"
+            )
+
+    def attitude(self, et: Floats) -> Motion:
+        first, second = (np.pad(target.direction(et), ((0, 0), (0, 3))) for target in self._targets)
+        quaternion, av = vectors.align(self._axes[0], first, self._axes[1], second, IN_LINE_RAD)
+        base = self._pool.chain.orientation(J2000, self._ref, et, need_av=False)
+        return batch.compose(quaternion, av, base.quaternion, base.av)[0], np.full_like(av, np.nan)
+
+    def why_unknown(self, et: float) -> CkstreamError:
+        chain, times = self._pool.chain, np.array([et])
+        for target in self._targets:
+            if np.isnan(target.direction(times)).any():
+                return MissingDataError(target.why_unknown(et))
+        if not chain.orientation(J2000, self._ref, times, need_av=False).found[0]:
+            return MissingDataError(str(chain.why_missing(J2000, self._ref, et, need_av=False)))
+        return BadPlanError(
+            "the primary and secondary targets are in line, to within 1 mrad; "
+            "choose another secondary target for that time"
+        )
+
+
+class _Target:
+    def __init__(
+        self, pool: KernelPool, aim: Aim, reference: str, observer: int, correction: Correction
+    ) -> None:
+        self._pool, self._observer, self._correction = pool, observer, correction
+        bodies, toward = pool.catalog.bodies, aim.toward
+        self._kind = (
+            "fixed" if isinstance(toward, list) else re.sub("[ _-]", "", str(toward).lower())
+        )
+        orbital = self._kind in ("velocity", "orbitnormal")
+        if (aim.relative_to is not None and not orbital) or (aim.frame and self._kind != "fixed"):
+            raise CkstreamError(
+                "relative_to goes with the velocity or the orbit normal, and frame with a vector"
+            )
+        self._body = None if aim.relative_to is None else bodies.id_of(aim.relative_to)
+        if isinstance(toward, list):
+            self._vector, self._frame = (
+                direction(toward),
+                pool.catalog.named(aim.frame or reference).id,
+            )
+        elif not orbital:
+            self._kind, self._body = "body", bodies.id_of(toward)
+        if self._body == observer:
+            raise CkstreamError(f"{bodies.label(observer)} cannot be its own target")
+
+    def direction(self, et: Floats) -> Floats:
+        """(n, 3) in J2000."""
+        ephemeris = self._pool.ephemeris
+        if self._kind == "fixed":
+            turn = self._pool.chain.orientation(J2000, self._frame, et, need_av=False)
+            return (turn.cmat * self._vector).sum(axis=2)  # type: ignore[no-any-return]
+        if self._kind == "body" and self._body is not None:
+            return ephemeris.apparent(
+                self._body, et, self._observer, J2000, None, self._correction
+            )[0][:, :3]
+        state = np.empty((len(et), 6))
+        centres = (
+            ephemeris.centres(self._observer, et)
+            if self._body is None
+            else np.full(len(et), self._body)
+        )
+        for centre, rows in groups(centres):
+            state[rows] = ephemeris.geometric(self._observer, et[rows], centre, J2000)
+        return state[:, 3:] if self._kind == "velocity" else np.cross(state[:, :3], state[:, 3:])
+
+    def why_unknown(self, et: float) -> str:
+        pool = self._pool
+        if self._kind == "fixed":
+            return str(pool.chain.why_missing(J2000, self._frame, et, need_av=False))
+        bodies = [body for body in (self._observer, self._body) if body is not None]
+        ends = [pool.ephemeris.last_reached(body, et) for body in bodies]
+        # A body with no data of its own is the likelier cause, unless the other hangs from it.
+        for end in sorted(ends, key=lambda end: (ends.count(end) > 1, end not in bodies)):
+            if end != SOLAR_SYSTEM_BARYCENTRE:
+                return f"no loaded ephemeris covers {pool.catalog.bodies.label(end)} at that time"
+        return "an ephemeris lacks its frame at that time, or ends within the light time of it"

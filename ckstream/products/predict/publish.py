@@ -1,0 +1,78 @@
+"""The directory of predicts: numbered versions that never change, and a list of the latest."""
+
+import re
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from ckstream.errors import CkstreamError, located
+from ckstream.formats.atomic import replace_file
+from ckstream.formats.dates import parse_date
+from ckstream.formats.lock import try_lock
+from ckstream.formats.meta_kernel import check_listable, encode_meta_kernel, listed_kernels
+from ckstream.pool.kernel import read_kernel
+
+
+class Shelf:
+    def __init__(self, directory: Path, name: str) -> None:
+        self._directory, self._name = (
+            directory.absolute(),
+            re.sub(r"[^\w-]", "_", name, flags=re.ASCII)[:64],
+        )
+        self._listing = self._directory / f"{self._name}.tm"
+        self._pattern = re.compile(
+            rf"{self._name}_(\d{{8}}(?:T\d{{6}}_\d{{8}}T\d{{6}})?)_v(\d+)\.bc"
+        )
+
+    @property
+    def examples(self) -> list[Path]:
+        return [self._listing, self._path("20000101", 1)]
+
+    def publish(self, start_utc: str, stop_utc: str, content: bytes) -> tuple[Path, bool]:
+        """The file that holds `content`, and whether it is new."""
+        span = _span_name(start_utc, stop_utc)
+        check_listable(str(self._path(span, 1)))
+        with located(self._directory):
+            while not (lock := try_lock(self._directory / ".lock")):
+                time.sleep(0.05)
+            with lock:
+                latest = self._latest()
+                version, path = latest.get(span, (0, None))
+                if path is None or path.read_bytes() != content:
+                    replace_file(new := self._path(span, version + 1), content)
+                    latest[span] = version + 1, new
+                self._update_listing([each for _, each in latest.values()])
+        return latest[span][1], latest[span][1] != path
+
+    def _path(self, span: str, version: int) -> Path:
+        return self._directory / f"{self._name}_{span}_v{version:03}.bc"
+
+    def _latest(self) -> dict[str, tuple[int, Path]]:
+        matches = filter(None, (self._pattern.fullmatch(p.name) for p in self._directory.iterdir()))
+        versions = sorted(
+            (match[1], int(match[2]), self._directory / match[0]) for match in matches
+        )
+        return {span: (version, path) for span, version, path in versions}
+
+    def _update_listing(self, paths: list[Path]) -> None:
+        """Where spans overlap, the one published later wins, so new files go last."""
+        order: dict[str, int] = {}
+        with suppress(CkstreamError):
+            places = listed_kernels(read_kernel(self._listing).assignments, self._directory)
+            order = {place[0].name: number for number, place in enumerate(places)}
+        paths = sorted(paths, key=lambda path: order.get(path.name, len(order)))
+        content = encode_meta_kernel(
+            "The latest version of each predict. ckstream rewrites this file.", paths
+        )
+        if not self._listing.exists() or self._listing.read_bytes() != content:
+            replace_file(self._listing, content)
+
+
+def _span_name(start_utc: str, stop_utc: str) -> str:
+    start, stop = parse_date(start_utc), parse_date(stop_utc)
+    first, last = (re.sub("[-:]", "", utc.partition(".")[0]) for utc in (start_utc, stop_utc))
+    return (
+        first[:8]
+        if (start.seconds, stop.seconds, stop.day - start.day) == (0, 0, 1)
+        else f"{first}_{last}"
+    )
