@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ckstream.cli import client, demo, evaluate, logs, predict, service
+from ckstream.cli import client, demo, evaluate, inspect, logs, predict, service, write
 from ckstream.errors import CkstreamError, printable
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (demo, service, client, evaluate, predict):
+for module in (demo, service, client, evaluate, predict, write, inspect):
     app.add_typer(module.commands)
 
 

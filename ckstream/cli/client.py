@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ckstream.cli.options import ChannelName, ConfigFile, InputFile, TimeKind, opened
+from ckstream.cli import options
+from ckstream.cli.options import ChannelName, ConfigFile, InputFile, opened
 from ckstream.cli.progress import progress
+from ckstream.errors import CkstreamError
 
 if TYPE_CHECKING:
     from ckstream.service.broker.pull import Delivery
@@ -19,10 +21,15 @@ def send(
     config_file: ConfigFile,
     file: InputFile = None,
     channel: ChannelName = None,
-    time: TimeKind = None,
     batch: Annotated[int, typer.Option(min=1, max=10_000, help="Timestamps a message.")] = 1000,
+    packets: options.Packets = False,
+    time: options.TimeKind = None,
+    time_column: options.TimeColumn = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
 ) -> None:
-    """Send timestamps to a running service."""
+    """Send timestamps or space packets to a running service."""
+    from ckstream.formats.packets import packet_blocks, packet_bounds, why_not_whole
     from ckstream.products.timestamp_list import read_timestamps
     from ckstream.service.client import Client
     from ckstream.service.config import Config
@@ -30,11 +37,22 @@ def send(
 
     config = Config.read(config_file)
     name, count = config.channel_name(channel), 0
+    if packets and not config.channels[name].packets:
+        raise CkstreamError(f"channel {name} has no packets table, to say where their time is")
+    times = options.time_column(time, time_column, decimal, date_order)
     with opened(file) as stream, Client.open(config) as client, progress("sending") as advance:
-        for timestamps in read_timestamps(stream, time):
-            client.send("telemetry", name, encode_requests(timestamps, batch))
-            advance(count := count + len(timestamps))
-    print(f"sent {count} timestamps to channel {name}", file=sys.stderr)
+        try:
+            for block in packet_blocks(stream) if packets else ():
+                if not (whole := len(packet_bounds(block)) - 1):
+                    raise CkstreamError(f"after packet {count}: {why_not_whole(block)}")
+                client.send("packets", name, [block])
+                advance(count := count + whole)
+            for timestamps in () if packets else read_timestamps(stream, times):
+                client.send("telemetry", name, encode_requests(timestamps, batch))
+                advance(count := count + len(timestamps))
+        finally:
+            things = "packets" if packets else "timestamps"
+            print(f"sent {count} {things} to channel {name}", file=sys.stderr)
 
 
 @commands.command()

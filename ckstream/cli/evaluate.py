@@ -1,18 +1,26 @@
 """`eval`."""
 
+import logging
 import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from io import BufferedIOBase
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from ckstream.cli import options
 from ckstream.cli.progress import progress
 from ckstream.errors import CkstreamError
+from ckstream.units import parse_duration
 
 if TYPE_CHECKING:
     from ckstream.products.channel import Channel
+    from ckstream.products.records import Records
+    from ckstream.products.timestamps import Timestamps
 
+log = logging.getLogger(__name__)
 commands = typer.Typer()
 
 
@@ -31,32 +39,80 @@ def evaluate(
         Path | None, typer.Option(help="Take kernels and a channel from a service's file.")
     ] = None,
     channel: options.ChannelName = None,
+    partition: Annotated[
+        str | None, typer.Option(help="For readings that name none: first, latest or a number.")
+    ] = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
+    step: options.Step = None,
+    form: Annotated[
+        Literal["jsonl", "csv", "aem", "aem2"],
+        typer.Option("--format", help="aem and aem2 are versions 1 and 2 of the CCSDS AEM."),
+    ] = "jsonl",
+    packets: options.Packets = False,
     time: options.TimeKind = None,
+    time_column: options.TimeColumn = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
 ) -> None:
-    """Evaluate timestamps as the service would, with no broker, and print a record a line."""
-    import msgspec
-
-    from ckstream.products.timestamp_list import read_timestamps
-    from ckstream.rotations.batch import make_signs_continuous
+    """Evaluate timestamps as the service would, with no broker, and print the records."""
+    from ckstream.products.export import export
+    from ckstream.products.timestamp_list import evenly_spaced, read_timestamps
 
     settings = {
         "frame": frame,
         "instrument": instrument,
         "reference": reference,
         "clock": clock,
+        "partition": int(partition) if partition and partition.isdecimal() else partition,
         "tolerance_ticks": tolerance_ticks,
         "need_av": False if no_av else None,
         "fields": fields and fields.replace(",", " ").split(),
     }
     given = {key: value for key, value in settings.items() if value is not None}
-    asked, count = _channel(given, kernels or [], config, channel), 0
+    asked = _channel(given, kernels or [], config, channel)
     with options.opened(file) as stream, progress("evaluating", prints=True) as advance:
-        for timestamps in read_timestamps(stream, time):
-            records = asked.evaluate(timestamps)
-            make_signs_continuous(records.columns["quaternion"])
-            sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(records.as_rows()))
+        if start or stop or step:
+            if file or packets or not (start and stop and step):
+                raise CkstreamError("give all of --start, --stop and --step, or else a file")
+            batches = evenly_spaced(start, stop, parse_duration(step), asked.pool.clocks.leap)
+        elif packets:
+            batches = _from_packets(stream, asked)
+        else:
+            times = options.time_column(time, time_column, decimal, date_order)
+            batches = read_timestamps(stream, times)
+        for text in export(_evaluated(batches, asked, advance), asked, form):
+            sys.stdout.buffer.write(text)
             sys.stdout.buffer.flush()
-            advance(count := count + len(records))
+
+
+def _evaluated(
+    batches: Iterable["Timestamps"], channel: "Channel", advance: Callable[[float], None]
+) -> Iterator["Records"]:
+    count = 0
+    for timestamps in batches:
+        yield channel.evaluate(timestamps)
+        advance(count := count + len(timestamps))
+    if not count:
+        log.warning("there are no timestamps in the input")
+
+
+def _from_packets(stream: BufferedIOBase, channel: "Channel") -> Iterator["Timestamps"]:
+    from ckstream.formats.packets import packet_blocks
+
+    if not (table := getattr(channel.query, "packets", None)):
+        raise CkstreamError("--packets needs --config, with a packets table in the channel")
+    skipped = Counter[str]()
+    try:
+        for block in packet_blocks(stream):
+            timestamps, counts = table.read(block, channel)
+            skipped += counts
+            yield timestamps
+    finally:
+        if skipped:
+            log.warning(
+                "skipped %d idle and %d foreign packets", skipped["idle"], skipped["foreign"]
+            )
 
 
 def _channel(
@@ -67,14 +123,17 @@ def _channel(
     from ckstream.pool import KernelPool
     from ckstream.products.channel import Channel, Query
 
-    if config_file:
-        from ckstream.service.config import Config
+    if not config_file:
+        if name or not kernels:
+            raise CkstreamError("name the kernels with -k, or a service's file with --config")
+        return Channel(convert(given, Query), KernelPool.load(kernels))
+    from msgspec.structs import asdict, replace
 
-        config = Config.read(config_file)
-        table = config.channels[config.channel_name(name)]
-        replaced = ("frame", "instrument") if given.keys() & {"frame", "instrument"} else ()
-        given = {k: getattr(table, k) for k in Query.__struct_fields__ if k not in replaced} | given
-        kernels = config.kernel_paths() + kernels
-    elif name or not kernels:
-        raise CkstreamError("name the kernels with -k, or a service's file with --config")
-    return Channel(convert(given, Query), KernelPool.load(kernels))
+    from ckstream.service.config import Config
+
+    config = Config.read(config_file)
+    table = config.channels[config.channel_name(name)]
+    replaced = ("frame", "instrument") if given.keys() & {"frame", "instrument"} else ()
+    own = {key: getattr(table, key) for key in Query.__struct_fields__ if key not in replaced}
+    query = replace(table, **asdict(convert(own | given, Query)))
+    return Channel(query, KernelPool.load(config.kernel_paths() + kernels))

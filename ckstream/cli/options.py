@@ -3,17 +3,21 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Annotated, BinaryIO, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
 from ckstream.errors import located
 
+if TYPE_CHECKING:
+    from ckstream.products import timestamp_list
+
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The service's TOML file.")]
 InputFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[FILE]", help="Timestamps, one a line. By default, standard input."),
+    typer.Argument(metavar="[FILE]", help="A list or table of times. By default, standard input."),
 ]
 ChannelName = Annotated[
     str | None, typer.Option("--channel", "-c", help="Needed where there are several.")
@@ -35,18 +39,46 @@ TimeKind = Annotated[
         help="What the times are.  [default: as a header says, or dates or clock strings]",
     ),
 ]
+TimeColumn = Annotated[str | None, typer.Option(help="Its name or number, where it is not clear.")]
+Decimal = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="The decimal mark, where it is not clear.")
+]
+DateOrder = Annotated[
+    Literal["day-first", "month-first"] | None, typer.Option(help="Where it is not clear.")
+]
+Packets = Annotated[
+    bool, typer.Option("--packets", help="FILE holds space packets, as the channel's table says.")
+]
+Step = Annotated[str | None, typer.Option(help="From one time to the next, such as 10s.")]
 Start = Annotated[str | None, typer.Option(help="The first time, in UTC.")]
 Stop = Annotated[str | None, typer.Option(help="The last time, in UTC.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @contextmanager
-def opened(path: Path | None) -> Iterator[BinaryIO]:
+def opened(path: Path | None) -> Iterator[BufferedIOBase]:
     """The file, or standard input for "-" or none."""
     if path is None or str(path) == "-":
-        yield sys.stdin.buffer
+        yield cast(BufferedIOBase, sys.stdin.buffer)
         return
     with located(path):
         file = path.open("rb")
     with file:
         yield file
+
+
+def time_column(
+    kind: TimeKind, name: TimeColumn, decimal: Decimal, date_order: DateOrder
+) -> "timestamp_list.TimeColumn":
+    from ckstream.formats.cells import Spelling
+    from ckstream.products import timestamp_list
+
+    return timestamp_list.TimeColumn(kind, name, Spelling(decimal, date_order))
+
+
+def print_json(value: Any) -> None:
+    import json
+
+    import msgspec
+
+    print(json.dumps(msgspec.to_builtins(value), indent=2))

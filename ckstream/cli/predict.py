@@ -31,8 +31,6 @@ def predict(
 
     The exit status is 0 for success, 2 for a bad plan, 3 for missing data, and otherwise 1.
     """
-    import msgspec
-
     from ckstream.products.predict.build import Predictor
     from ckstream.products.predict.plan import BadPlanError, MissingDataError, blamed_on
 
@@ -51,9 +49,7 @@ def predict(
         )
         failure = {"kind": kind, "message": printable(str(error))}
     if as_json:
-        print(
-            msgspec.json.format(msgspec.json.encode({"files": reports, "error": failure}).decode())
-        )
+        options.print_json({"files": reports, "error": failure})
     else:
         sys.stdout.writelines(f"{report.path}\n" for report in reports)
     if failure:

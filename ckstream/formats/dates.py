@@ -15,7 +15,7 @@ MONTHS = (
 )
 _WEEKDAYS = ("MONDAY", "TUESDAY", "WEDNESDAY", "THURSDAY", "FRIDAY", "SATURDAY", "SUNDAY")
 _ZONE_HOURS = dict(EST=-5, EDT=-4, CST=-6, CDT=-5, MST=-7, MDT=-6, PST=-8, PDT=-7)  # noqa: C408
-_SYSTEMS = {"UTC": "UTC", "TDB": "TDB", "TDT": "TDT", "TT": "TDT"}
+_SYSTEMS = {"UTC": "UTC", "TDB": "TDB", "TDT": "TDT", "TT": "TDT", "TAI": "TAI", "GPS": "GPS"}
 _MAX_CHARS = 200
 _CYCLE_YEARS, _CYCLE_DAYS = 400, 146_097  # after which the Gregorian calendar repeats
 
@@ -34,7 +34,7 @@ class Date(NamedTuple):
 
     day: int  # since 2000-01-01
     seconds: float  # into the day: 86,400 or more in a leap second
-    system: str | None = None  # "UTC", "TDB" or "TDT", where the text says
+    system: str | None = None  # "UTC", "TDB", "TDT", "TAI" or "GPS", where the text says
 
     @property
     def seconds_past_j2000(self) -> float:

@@ -2,7 +2,12 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from io import BufferedIOBase
 
+from ckstream.errors import CkstreamError
+
+_BLOCK_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins as UTF-16's mark does, so it goes first
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -14,9 +19,7 @@ _MARKS = (
 
 def decode_text(data: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Latin-1, and end every line with a line feed alone."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and re.match(rb"([^\0]\0){2}|(\0[^\0]){2}", data):
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8", "replace" if encoding else "strict")
     except UnicodeDecodeError:
@@ -24,3 +27,30 @@ def decode_text(data: bytes) -> str:
     # DOS ends a file with Ctrl-Z, and joining files leaves byte-order marks inside.
     text = text.removesuffix("\x1a").replace("\N{BYTE ORDER MARK}", "")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def text_blocks(stream: BufferedIOBase) -> Iterator[str]:
+    """Decoded runs of whole lines, each as soon as it has arrived."""
+    data = stream.read(4)
+    if data in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or data.startswith(b"\x1f\x8b"):
+        raise CkstreamError("this is a workbook or an archive; save it as CSV, or unpack it")
+    if _marked_encoding(data) not in (None, "utf-8-sig"):
+        data += stream.read()
+    read = stream.read if stream.seekable() else stream.read1
+    while True:
+        data += (piece := read(_BLOCK_BYTES))
+        # A carriage return at the very end may be half of a line's end.
+        end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1 if piece else len(data)
+        text, data = decode_text(data[:end]), data[end:]
+        if "\0" in text.rstrip("\0") or len(data) > _BLOCK_BYTES:
+            raise CkstreamError("this is not lines of text; for space packets, give --packets")
+        if text:
+            yield text.rstrip("\0")
+        if not piece:
+            return
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    if re.match(rb"([^\0]\0){2}|(\0[^\0]){2}", data):
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)

@@ -1,6 +1,8 @@
 """Frames' names, IDs and classes, built in and from kernels."""
 
 import difflib
+import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from ckstream.errors import CkstreamError, listed, located, quoted
@@ -57,6 +59,16 @@ class Catalog:
             return _BUILT_IN[frame_id].name
         variable = f"FRAME_{frame_id}_NAME"
         return self._variables.string(variable) if variable in self._variables else ""
+
+    def name_of_ck(self, instrument: int) -> str:
+        """Of the frame whose attitude a CK ID gives; empty if none does. Their IDs can differ."""
+        variables = self._variables
+        defined = (re.fullmatch(r"FRAME_(-?\d+)_NAME", name) for name in variables.names("FRAME_"))
+        for number in (instrument, *(int(match[1]) for match in defined if match)):
+            with suppress(CkstreamError):  # another frame's faulty definition is no concern here
+                if (frame := self.get(number)) and (frame.kind, frame.class_id) == (CK, instrument):
+                    return frame.name
+        return ""
 
     def get(self, frame_id: int) -> Frame | None:
         if frame_id in _BUILT_IN:

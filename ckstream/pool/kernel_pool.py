@@ -93,6 +93,20 @@ class KernelPool:
         """(n, 2) spans of ticks: `ckcov` at interval level, over all files."""
         return self._instrument(inst).coverage()
 
+    def knots(self, start: float, stop: float) -> Floats:
+        """The ETs in a span at which any CK has a record or an edge, and so may do anything."""
+        found: list[Floats] = [np.empty(0)]
+        for number, instrument in self.instruments.items():
+            if (clock_id := self.clocks.id_for_instrument(number)) not in self.clocks:
+                continue
+            clock = self.clocks[clock_id]
+            for segment in instrument.segments:
+                first, last = clock.to_et(segment.array.doubles, strict=False)
+                if not (first > stop or last < start):
+                    et = clock.to_et(np.r_[segment.edges(), segment.array.doubles], strict=False)
+                    found.append(et[(start <= et) & (et <= stop)])
+        return np.unique(np.concatenate(found))
+
     def pointing(
         self,
         inst: int,

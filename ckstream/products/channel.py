@@ -17,6 +17,7 @@ from ckstream.pool import KernelPool
 from ckstream.products.records import Records
 from ckstream.products.timestamps import Timestamps
 from ckstream.rotations.attitude import Attitude, Status
+from ckstream.time.clock import Clock, Partition
 from ckstream.time.utc import format_utc
 
 NaifId = Annotated[int, msgspec.Meta(ge=-(2**31), lt=2**31)]
@@ -27,6 +28,7 @@ class Query(Table, kw_only=True):
     instrument: NaifId | None = None
     reference: str = "J2000"
     clock: NaifId | None = None
+    partition: Partition = "first"
     tolerance_ticks: Annotated[float, msgspec.Meta(ge=0)] = 0.0
     need_av: bool = True
     fields: tuple[Literal["cmat", "xform", "sclk", "utc"], ...] = ()
@@ -55,17 +57,28 @@ class Channel:
         self.reference = pool.catalog.named(query.reference)
         if query.frame is None:
             self.instrument = query.instrument
-            self.frame = pool.catalog.name_of(query.instrument or 0) or str(query.instrument)
+            self.frame = pool.catalog.name_of_ck(query.instrument or 0) or str(query.instrument)
         else:
             self.instrument = self._ck_beneath(query.frame) or self._ck_beneath(query.reference)
             self.frame = query.frame
-        self.clock = pool.clock(self._clock_id())
+        self._clock = None if (clock_id := self._clock_id()) is None else pool.clock(clock_id)
+        if self._clock is None:
+            self.evaluate(Timestamps("et", np.zeros(1)))
+            return
+        self._clock.encode_counts(np.zeros(0), query.partition)
         # Faults in the frames further up show only at times that reach them.
         data = pool.instruments.get(self.instrument or 0)
         middles = (
             {s.frame: (s.begin_ticks + s.end_ticks) / 2 for s in data.segments} if data else {}
         )
         self.evaluate(Timestamps("ticks", np.array([0.0, *middles.values()])))
+
+    @property
+    def clock(self) -> Clock:
+        """Times that are given as ET or UTC can do without one."""
+        if self._clock is None:
+            raise CkstreamError(f"{self.frame} implies no spacecraft clock, so name the clock's ID")
+        return self._clock
 
     @property
     def lacks_data(self) -> bool:
@@ -94,7 +107,9 @@ class Channel:
     def evaluate(self, timestamps: Timestamps) -> Records:
         """One record for each timestamp, each independent of the others."""
         query, leap = self.query, self.pool.clocks.leap
-        ticks, et, reasons = timestamps.resolve(self.clock, leap)
+        is_dated = timestamps.kind in ("et", "utc") and query.instrument is None
+        clock = self._clock if is_dated else self.clock
+        ticks, et, reasons = timestamps.resolve(clock, leap, query.partition)
         attitude, clkout = self._attitude(ticks, et)
         columns: dict[str, NDArray[Any]] = {
             "status": attitude.status_code,
@@ -102,7 +117,10 @@ class Channel:
             "et": et,
             "clkout": clkout,
             "quaternion": attitude.quaternion,
+            **timestamps.labels,
         }
+        if clock is None:
+            del columns["ticks"], columns["clkout"]
         if query.need_av:
             columns["av"] = attitude.av
         if "cmat" in query.fields:
@@ -147,13 +165,11 @@ class Channel:
                         return centre
         return None
 
-    def _clock_id(self) -> int:
+    def _clock_id(self) -> int | None:
         given = self.query.clock
         implied = self.pool.clocks.id_for_instrument(self.instrument) if self.instrument else 0
-        if given is None and not implied and (centre := self._craft_at_centre()):
-            return centre
         if given is None and not implied:
-            raise CkstreamError(f"{self.frame} implies no spacecraft clock, so name the clock's ID")
+            return self._craft_at_centre()
         if self.query.instrument is not None and implied and given not in (None, implied):
             raise CkstreamError(
                 f"instrument {self.instrument} counts in ticks of clock {implied}, not of {given}; "

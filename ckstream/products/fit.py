@@ -100,7 +100,7 @@ def fit(
 def verify(file: Source, samples: Samples, tolerance_rad: float) -> float:
     """Read the last segment of a CK back, and return its worst error at `samples`."""
     segment = Segment(Daf(file).arrays[-1], file.path)
-    pointing, _ = Instrument([segment]).search(as_floats(samples.ticks), 0.0, True)
+    pointing, _ = Instrument([segment]).search(as_floats(samples.ticks), 0.0, False)
     worst = float(angles_between(pointing.quaternion, as_floats(samples.quaternion)).max())
     if not worst <= tolerance_rad:
         raise CkstreamError(

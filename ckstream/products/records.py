@@ -22,6 +22,7 @@ SHAPES: dict[str, tuple[int, ...]] = {
     "xform": (6, 6),
 }
 _TIMES = ("ticks", "et", "sclk", "utc")  # known whether or not an attitude is
+_LABELS = ("apid", "sequence")  # of a packet; -1 for one that is cut short
 
 
 class Record(msgspec.Struct, omit_defaults=True, gc=False):
@@ -37,6 +38,8 @@ class Record(msgspec.Struct, omit_defaults=True, gc=False):
     xform: list[list[float]] | None = None
     sclk: str | None = None
     utc: str | None = None
+    apid: int | None = None
+    sequence: int | None = None
     detail: str | None = None
 
 
@@ -61,7 +64,11 @@ class Records:
                 fields.append(repeat(None))
                 continue
             fields.append(self.columns[name].tolist())
-            for row in () if name == "detail" else untimed if name in _TIMES else lost:
+            if name in _LABELS:
+                unknown = [row for row in untimed if fields[-1][row] < 0]
+            else:
+                unknown = [] if name == "detail" else untimed if name in _TIMES else lost
+            for row in unknown:
                 fields[-1][row] = None
         return list(map(Record, *fields))
 
@@ -79,6 +86,8 @@ class Records:
         def unpack(name: str, column: Any) -> NDArray[Any]:
             if name == "status":
                 return np.frombuffer(column, np.uint8)
+            if name in _LABELS:
+                return np.frombuffer(column, "<i4")
             if name in SHAPES:
                 return np.frombuffer(column, "<f8").reshape(-1, *SHAPES[name])
             return np.array(column, object)

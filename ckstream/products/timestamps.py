@@ -7,9 +7,9 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from ckstream.arrays import Floats
+from ckstream.arrays import Floats, Ints
 from ckstream.errors import CkstreamError, quoted
-from ckstream.time.clock import Clock
+from ckstream.time.clock import Clock, Partition
 from ckstream.time.leapseconds import LeapSeconds
 from ckstream.time.utc import parse_utc
 
@@ -24,6 +24,7 @@ class Timestamps:
     kind: Kind
     values: Floats | list[str]  # numbers for ticks and ET, and otherwise text
     faults: dict[int, str] = field(default_factory=dict)  # by row, for items of the wrong type
+    labels: dict[str, Ints] = field(default_factory=dict)  # columns that records pass on
 
     @staticmethod
     def of(kind: Kind, items: Sequence[object]) -> "Timestamps":
@@ -40,7 +41,7 @@ class Timestamps:
 
     @staticmethod
     def joined(parts: Sequence["Timestamps"]) -> "Timestamps":
-        """Several of one kind, as one."""
+        """Several of one `form`, as one."""
         if len(parts) == 1:
             return parts[0]
         starts = accumulate(map(len, parts), initial=0)
@@ -52,39 +53,50 @@ class Timestamps:
         values = [part.values for part in parts]
         if isinstance(values[0], list):
             return Timestamps(parts[0].kind, list(chain(*values)), faults)
-        return Timestamps(parts[0].kind, np.concatenate(values), faults)
+        labels = {key: np.concatenate([p.labels[key] for p in parts]) for key in parts[0].labels}
+        return Timestamps(parts[0].kind, np.concatenate(values), faults, labels)
+
+    @property
+    def form(self) -> tuple[str, ...]:
+        return self.kind, *self.labels
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def resolve(self, clock: Clock, leap: LeapSeconds) -> tuple[Floats, Floats, dict[int, str]]:
-        """Ticks and ET, which are both NaN in a bad row, and for each of those the reason."""
-        ticks, et = self._convert(self.values, clock, leap, strict=False)
+    def resolve(
+        self, clock: Clock | None, leap: LeapSeconds, partition: Partition = "first"
+    ) -> tuple[Floats, Floats, dict[int, str]]:
+        """Ticks and ET, which are both NaN in a bad row, and for each of those the reason.
+
+        Only ET and UTC can do without a clock, and their ticks are then zero.
+        """
+
+        def convert(values: Floats | list[str], strict: bool) -> tuple[Floats, Floats]:
+            if not isinstance(values, list):
+                numbers = np.where(np.isfinite(values), values, np.nan)
+            elif self.kind == "utc" or clock is None:
+                numbers = parse_utc(values, leap, strict=strict)
+            else:
+                numbers = clock.encode(values, strict=strict, partition=partition)
+            if clock is None:
+                return np.zeros(len(numbers)), numbers
+            if self.kind in ("et", "utc"):
+                return clock.from_et(numbers, strict=strict), numbers
+            return numbers, clock.to_et(numbers, strict=strict)
+
+        ticks, et = convert(self.values, strict=False)
         if not (bad := np.isnan(ticks + et)).any():
             return ticks, et, {}
         reasons = {}
         for number, row in enumerate(np.flatnonzero(bad).tolist()):
-            reason = self.faults.get(row) or f"unreadable, or outside clock {clock.id}"
+            reason = self.faults.get(row, "unreadable, or outside the clock's range")
             if number < _EXPLAINED and row not in self.faults:
                 try:
-                    self._convert(self.values[row : row + 1], clock, leap, strict=True)
+                    convert(self.values[row : row + 1], strict=True)
                 except CkstreamError as error:
                     reason = str(error)
             reasons[row] = reason
         return np.where(bad, np.nan, ticks), np.where(bad, np.nan, et), reasons
-
-    def _convert(
-        self, values: Floats | list[str], clock: Clock, leap: LeapSeconds, *, strict: bool
-    ) -> tuple[Floats, Floats]:
-        if not isinstance(values, list):
-            numbers = np.where(np.isfinite(values), values, np.nan)
-        elif self.kind == "utc":
-            numbers = parse_utc(values, leap, strict=strict)
-        else:
-            numbers = clock.encode(values, strict=strict)
-        if self.kind in ("et", "utc"):
-            return clock.from_et(numbers, strict=strict), numbers
-        return numbers, clock.to_et(numbers, strict=strict)
 
 
 def _is_text(item: object) -> bool:

@@ -85,6 +85,20 @@ def compose(outer: Floats, outer_av: Floats, inner: Floats, inner_av: Floats) ->
     return quaternion, av
 
 
+def derivative(quaternion: Floats, av: Floats) -> Floats:
+    """Of each quaternion, by the second."""
+    scalar, vector = quaternion[:, :1], quaternion[:, 1:]
+    along = np.sum(vector * av, axis=1, keepdims=True)
+    return np.hstack([along, -scalar * av - np.cross(vector, av)]) / 2
+
+
+def av_from_derivative(quaternion: Floats, change: Floats) -> Floats:
+    """The inverse of `derivative`, for quaternions of any length."""
+    scalar, vector = quaternion[:, :1], quaternion[:, 1:]
+    turning = scalar * change[:, 1:] - change[:, :1] * vector - np.cross(vector, change[:, 1:])
+    return as_floats(-2 * turning / np.sum(quaternion**2, axis=1, keepdims=True))
+
+
 def invert(quaternion: Floats, av: Floats) -> Motion:
     """The motion from the body to the reference."""
     return quaternion * [1, -1, -1, -1], -np.einsum("nij,nj->ni", to_matrix(quaternion), av)

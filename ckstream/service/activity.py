@@ -2,7 +2,7 @@
 
 import time
 from bisect import bisect_left
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -24,6 +24,8 @@ class Activity:
     records: Ints = field(default_factory=lambda: np.zeros(len(Status), np.int64))
     rejected: int = 0
     backfilled: int = 0
+    skipped_packets: Counter[str] = field(default_factory=Counter)
+    dropped_datagrams: int = 0
     latencies: list[int] = field(default_factory=lambda: [0] * len(LATENCY_BOUNDS_S))
     latency_sum_s: float = 0.0
     backlog: int | None = None
@@ -36,10 +38,7 @@ class Activity:
     worst_error_rad: float = 0.0
     _sampled_s: float = 0.0
 
-    def note_answers(self, answers: Sequence[Records | None]) -> None:
-        """None stands for a rejection."""
-        found = [records for records in answers if records is not None]
-        self.rejected += len(answers) - len(found)
+    def note_answers(self, found: Sequence[Records]) -> None:
         if not found:
             return
         status = np.concatenate([records.columns["status"] for records in found])

@@ -15,6 +15,7 @@ from ckstream.pool.patterns import Kernels, expand, would_match
 from ckstream.products.archive.archive import Settings
 from ckstream.products.channel import Channel, NaifId, Query
 from ckstream.products.fit import MIN_TOLERANCE_RAD
+from ckstream.products.packets import PacketFormat
 
 
 class ServiceTable(Table):
@@ -71,10 +72,27 @@ class ArchiveTable(Table):
             raise CkstreamError("the tolerance must be at least 1 nrad, to leave room for rounding")
 
 
+class PacketsTable(PacketFormat, kw_only=True, dict=True):
+    udp: str | int | None = None
+    tcp: str | int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for address in self.ports.values():
+            split_address(address)
+
+    @property
+    def ports(self) -> dict[str, str]:
+        """The address for each protocol. A number alone is a port on loopback."""
+        given = {"udp": self.udp, "tcp": self.tcp}.items()
+        return {k: f"127.0.0.1:{v}" if isinstance(v, int) else v for k, v in given if v is not None}
+
+
 class ChannelTable(Query, kw_only=True):
     encoding: Literal["json", "msgpack"] = "json"
     backfill: bool = False
     archive: ArchiveTable | None = None
+    packets: PacketsTable | None = None
 
 
 class _File(Table):
@@ -116,6 +134,7 @@ class Config:
         for name, table in self.channels.items():
             with located(f"channel {name}"):
                 channels[name] = Channel(table, pool)
+                _ = channels[name].clock  # any message may need it
                 if table.archive:
                     archive_settings(name, table.archive, channels[name])
         return channels

@@ -8,18 +8,17 @@ import anyio
 import anyio.to_thread
 from anyio.abc import ObjectReceiveStream, ObjectSendStream, TaskStatus
 
-from ckstream.products.records import Records
 from ckstream.service.broker.connection import PASSING_ERRORS, persist
 from ckstream.service.broker.publish import Outgoing, Publisher
 from ckstream.service.broker.pull import Delivery, Puller
 from ckstream.service.ledger import Ledger
-from ckstream.service.replies import Replier, evaluate
+from ckstream.service.replies import Evaluated, Replier, Unreadable, evaluate
 from ckstream.service.station import POLL_S, Station
 
 _ACK_WAIT_S = 5  # how long a dead evaluator's messages wait for another
 _INLINE_BYTES = 1024  # less work than handing over to a thread would be
 
-Replies: TypeAlias = list[tuple[Delivery, Records | None, Outgoing]]
+Replies: TypeAlias = list[tuple[Delivery, Evaluated | Unreadable, Outgoing]]
 
 
 def consumer_name(channel: str) -> str:
@@ -94,10 +93,7 @@ class Evaluator:
         channel = self._station.served.channels[self._name]  # one pool, whatever is loaded next
         remaining = iter(deliveries)
         for results in evaluate(channel, deliveries):
-            yield [
-                (next(remaining), getattr(r, "records", None), self._replier.reply(channel, r))
-                for r in results
-            ]
+            yield [(next(remaining), r, self._replier.reply(channel, r)) for r in results]
 
     async def _publish_all(self, receive: ObjectReceiveStream[Replies]) -> None:
         doing = f"channel {self._name}: publishing"
@@ -116,5 +112,9 @@ class Evaluator:
             self._ledger.doubt()
             raise
         activity = self._station.activity[self._name]
-        activity.note_answers([records for _, records, _ in new])
+        results = [result for _, result, _ in new if isinstance(result, Evaluated)]
+        activity.rejected += len(new) - len(results)
+        activity.note_answers([result.records for result in results])
+        for skipped in filter(None, (result.request.skipped for result in results)):
+            activity.skipped_packets += skipped
         activity.note_latencies([delivery.stored_ns for delivery, *_ in new])

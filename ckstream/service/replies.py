@@ -50,14 +50,14 @@ def evaluate(
     size = 0
     for message in messages:
         try:
-            request = decode_request(message.body)
+            request = decode_request(message.subject, message.body, channel)
         except CkstreamError as error:
             yield [*_evaluate_together(channel, group), Unreadable(message, str(error))]
             group, size = [], 0
             continue
         size += len(request.timestamps)
         if group and (
-            size > _GATHERED_TIMESTAMPS or request.timestamps.kind != group[0][1].timestamps.kind
+            size > _GATHERED_TIMESTAMPS or request.timestamps.form != group[0][1].timestamps.form
         ):
             yield _evaluate_together(channel, group)
             group, size = [], len(request.timestamps)

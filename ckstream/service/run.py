@@ -4,12 +4,13 @@ import gc
 import json
 import logging
 import signal
+import socket
 import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import anyio
 import anyio.to_thread
@@ -20,6 +21,7 @@ from ckstream.errors import CkstreamError, located
 from ckstream.formats.atomic import replace_file
 from ckstream.formats.lock import try_lock
 from ckstream.service.backfill import Backfill
+from ckstream.service.bridge import Bridge, address_of, listen
 from ckstream.service.broker.connection import connect, persist, without_secrets
 from ckstream.service.broker.credentials import url_with_login
 from ckstream.service.broker.embedded import embedded_broker
@@ -57,6 +59,7 @@ class _Service:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._ready: tuple[Station, Reloader] | None = None
+        self._ports: dict[str, dict[str, socket.socket]] = {}  # by channel and protocol
 
     async def run(self) -> None:
         with anyio.open_signal_receiver(signal.SIGTERM, signal.SIGINT, signal.SIGHUP) as signals:
@@ -82,6 +85,7 @@ class _Service:
         config, table = self._config, self._config.broker
         async with AsyncExitStack() as stack:
             http = await stack.enter_async_context(Http.open(config.service.http))
+            self._open_packet_ports(stack)
             await anyio.to_thread.run_sync(compile_all)
             gc.freeze()  # or each full collection would pause the answers for a tenth of a second
             loader = Loader(config)
@@ -105,8 +109,16 @@ class _Service:
                 events.close()
                 announcer.cancel_scope.deadline = anyio.current_time() + _ANNOUNCE_S
 
+    def _open_packet_ports(self, stack: AsyncExitStack) -> None:
+        for name, table in self._config.channels.items():
+            if table.packets and table.packets.ports and "evaluate" in self._config.service.roles:
+                ports = table.packets.ports.items()
+                self._ports[name] = {
+                    kind: stack.enter_context(listen(kind, at)) for kind, at in ports
+                }
+
     async def _run_stages(
-        self, station: Station, reloader: Reloader, http: Http, endpoints: dict[str, str]
+        self, station: Station, reloader: Reloader, http: Http, endpoints: dict[str, Any]
     ) -> None:
         answered = anyio.Event()
         async with anyio.create_task_group() as writers:
@@ -122,6 +134,12 @@ class _Service:
                         others.start_soon(Replays(station, name, reloader.settle).run)
                         if table.backfill:
                             others.start_soon(Backfill(station, name).run)
+                for name, ports in self._ports.items():
+                    addresses = {kind: address_of(port) for kind, port in ports.items()}
+                    endpoints.setdefault("packets", {})[name] = addresses
+                    log.info("channel %s: taking packets on %s", name, json.dumps(addresses))
+                    for port in ports.values():
+                        evaluators.start_soon(Bridge(station, name).run, port)
                 self._ready, http.station = (station, reloader), station
                 with _published(self._config.service.state_dir / "endpoints.json", endpoints):
                     log.info(
@@ -155,7 +173,7 @@ async def _lock_state(folder: Path) -> BinaryIO:
 
 
 @contextmanager
-def _published(path: Path, endpoints: dict[str, str]) -> Iterator[None]:
+def _published(path: Path, endpoints: dict[str, Any]) -> Iterator[None]:
     with located(path):
         replace_file(path, json.dumps(endpoints).encode(), mode=0o600)
     try:

@@ -1,6 +1,7 @@
-"""Telemetry messages, to timestamps."""
+"""Telemetry and packet messages, to timestamps."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
@@ -8,7 +9,9 @@ import msgspec
 import numpy as np
 
 from ckstream.errors import CkstreamError, listed, quoted
+from ckstream.products.channel import Channel
 from ckstream.products.timestamps import KINDS, Timestamps
+from ckstream.service.config import ChannelTable
 
 MAX_BYTES = 1 << 20
 MAX_TIMESTAMPS = 1 << 17
@@ -22,12 +25,21 @@ _MSGPACK_MAPS = {*range(0x80, 0x90), 0xDE, 0xDF}
 class Request(NamedTuple):
     id: MessageId
     timestamps: Timestamps
+    skipped: Counter[str] | None = None  # packets, as "idle" or "foreign"
 
 
-def decode_request(body: bytes) -> Request:
+def decode_request(subject: str, body: bytes, channel: Channel) -> Request:
     """An error here rejects the message. A bad timestamp is no error: it spoils its own row."""
     if len(body) > MAX_BYTES:
         raise CkstreamError(f"the message has {len(body)} bytes, and the limit is {MAX_BYTES}")
+    if subject.split(".")[1] != "packets":
+        return _decode_telemetry(body)
+    if not (isinstance(channel.query, ChannelTable) and channel.query.packets):
+        raise CkstreamError("the channel has no packets table, to say where their time is; add one")
+    return Request(None, *channel.query.packets.read(body, channel))
+
+
+def _decode_telemetry(body: bytes) -> Request:
     fields = _decode_map(body)
     message_id = fields.pop("id", None)
     if not isinstance(message_id, MessageId) or len(str(message_id)) > MAX_ID_CHARS:
@@ -65,7 +77,10 @@ def encode_requests(timestamps: Timestamps, size: int) -> Iterator[bytes]:
     for start in range(0, len(timestamps), size):
         values = timestamps.values[start : start + size]
         packed = values if isinstance(values, list) else values.astype("<f8").tobytes()
-        yield msgspec.msgpack.encode({timestamps.kind: packed})
+        if len(body := msgspec.msgpack.encode({timestamps.kind: packed})) <= MAX_BYTES // 2:
+            yield body
+        else:  # very long lines, which the broker would not take all at once
+            yield from encode_requests(Timestamps(timestamps.kind, values), size // 2)
 
 
 def _decode_map(body: bytes) -> dict[Any, Any]:

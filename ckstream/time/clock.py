@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from ckstream.time.clock_format import DELIMITERS, NO_PARTITION, ClockFormat
 from ckstream.time.leapseconds import LeapSeconds
 
 log = logging.getLogger(__name__)
+
+Partition: TypeAlias = Literal["first", "latest"] | int
 
 
 def nearest_whole(values: Floats) -> Floats:
@@ -44,15 +47,25 @@ class Clock:
         """The first and last ticks that have an ET."""
         return float(self._ticks_to_parallel[0][0]), self._last_tick
 
-    def encode(self, strings: str | Sequence[str], *, strict: bool = True) -> Floats:
-        """Ticks for clock strings. One with no partition is taken to be in the first that fits."""
+    def encode(
+        self, strings: str | Sequence[str], *, strict: bool = True, partition: Partition = "first"
+    ) -> Floats:
+        """Ticks for clock strings.
+
+        One that names no partition is in `partition`: a number, or the "first" or the "latest"
+        that holds its count.
+        """
         strings = [strings] if isinstance(strings, str) else strings
         partitions, counts = self.notation.parse(strings)
-        ticks = _encode(partitions, counts, self._starts, self._stops, self._ticks_before)
+        ticks = self._encode(partitions, counts, partition)
         if strict and (bad := np.isnan(ticks)).any():
             row = int(bad.argmax())
             raise self._unencodable(str(strings[row]), int(partitions[row]), counts[row])
         return ticks
+
+    def encode_counts(self, counts: Floats, partition: Partition) -> Floats:
+        """Ticks for readings of the clock in its finest unit. NaN for one in no partition."""
+        return self._encode(np.full(len(counts), NO_PARTITION), counts, partition)
 
     def decode(self, ticks: ArrayLike) -> list[str]:
         """The clock string, with its partition, of the nearest whole tick."""
@@ -88,6 +101,18 @@ class Clock:
         knots, _, rates = self._ticks_to_parallel[:3]
         running = np.where(rates > 0, rates, np.median(rates[rates > 0]))
         return as_floats(running[np.searchsorted(knots[1:], as_times(ticks), "right")])
+
+    def _encode(self, partitions: Ints, counts: Floats, default: Partition) -> Floats:
+        if default not in ("first", "latest"):
+            if not (isinstance(default, int) and 1 <= default <= len(self._starts)):
+                raise CkstreamError(
+                    f"clock {self.id} has no partition {quoted(default)}; give a number from 1 to "
+                    f'{len(self._starts)}, "first" or "latest"',
+                    "SPICE(BADPARTNUMBER)",
+                )
+            partitions[partitions == NO_PARTITION] = default
+        latest = default == "latest"
+        return _encode(partitions, counts, self._starts, self._stops, self._ticks_before, latest)
 
     def _read_format(self, variables: Variables) -> ClockFormat:
         fields = variables.integer(self._name("N_FIELDS"))
@@ -166,9 +191,14 @@ class Clock:
         return CkstreamError(f"{quoted(text)} {fault}", f"SPICE({code})")
 
 
-@compiled_entry("i8[::1], f8[::1], f8[::1], f8[::1], f8[::1]")
+@compiled_entry("i8[::1], f8[::1], f8[::1], f8[::1], f8[::1], b1")
 def _encode(
-    partitions: Ints, counts: Floats, starts: Floats, stops: Floats, ticks_before: Floats
+    partitions: Ints,
+    counts: Floats,
+    starts: Floats,
+    stops: Floats,
+    ticks_before: Floats,
+    latest: bool,
 ) -> Floats:
     ticks = np.full_like(counts, np.nan)
     for row in range(len(counts)):
@@ -177,7 +207,8 @@ def _encode(
         for index in range(max(first, 0), min(end, len(starts))):
             if starts[index] <= counts[row] <= stops[index]:
                 ticks[row] = counts[row] - starts[index] + ticks_before[index]
-                break
+                if not latest:
+                    break
     return ticks
 
 

@@ -50,7 +50,10 @@ class LeapSeconds:
 
     def utc_to_et(self, day: Ints, seconds: Floats) -> Floats:
         """From days since 2000-01-01 and seconds into them."""
-        tai = (day * DAY_S - _NOON_S + self._offset_s(day)) + seconds
+        # Counting from the last day beside a leap second rounds as SPICE does, to the last bit.
+        anchors = np.column_stack([self._first_days - 1, self._first_days]).ravel()
+        anchor = anchors[np.searchsorted(anchors[1:], day, "right")]
+        tai = (anchor * DAY_S - _NOON_S + self._offset_s(day)) + ((day - anchor) * DAY_S + seconds)
         return self.tdt_to_et(tai + self._tdt_minus_tai_s)
 
     def et_to_utc(self, et: Floats, decimals: int) -> tuple[Ints, Ints, Ints]:

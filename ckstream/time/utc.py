@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ckstream.arrays import Floats
+from ckstream.arrays import Floats, Ints
 from ckstream.errors import CkstreamError, quoted
 from ckstream.formats.dates import DAY_S, Date, calendar_date, parse_date
 from ckstream.time.leapseconds import LeapSeconds
+
+_BEHIND_TDT_S: dict[str | None, float] = {"TDT": 0.0, "TAI": 32.184, "GPS": 51.184}
 
 
 def parse_utc(
@@ -29,14 +31,14 @@ def parse_utc(
     dates = [parse(text) for text in texts]
     day = np.array([date.day for date in dates], np.int64)
     seconds = np.array([date.seconds for date in dates], np.float64)
-    is_tdb, is_tdt = (np.array([d.system == name for d in dates], bool) for name in ("TDB", "TDT"))
-    uniform = day * DAY_S - DAY_S // 2 + seconds
-    et = np.select(
-        [is_tdb, is_tdt], [uniform, leap.tdt_to_et(uniform)], leap.utc_to_et(day, seconds)
-    )
-    too_long = seconds >= np.where(is_tdb | is_tdt, DAY_S, leap.day_length_s(day))
+    et, is_utc = np.empty(len(dates)), np.zeros(len(dates), bool)
+    for system in {date.system for date in dates}:
+        rows = np.array([date.system == system for date in dates])
+        et[rows] = dates_to_et(day[rows], seconds[rows], system, leap)
+        is_utc[rows] = system in (None, "UTC")
+    too_long = seconds >= np.where(is_utc, leap.day_length_s(day), DAY_S)
     if guess:  # SPICE takes a second 60 wherever a leap second could have been
-        for row in np.flatnonzero(too_long & ~is_tdb & ~is_tdt):
+        for row in np.flatnonzero(too_long & is_utc):
             too_long[row] = calendar_date(int(day[row]))[1:] not in ((6, 30), (12, 31))
     if strict and too_long.any():
         raise CkstreamError(
@@ -45,6 +47,14 @@ def parse_utc(
             "SPICE(BADTIMESTRING)",
         )
     return np.where(too_long, np.nan, et)
+
+
+def dates_to_et(day: Ints, seconds: Floats, system: str | None, leap: LeapSeconds) -> Floats:
+    """From days since 2000-01-01 and seconds into them, in one of `Date`'s systems."""
+    if system in (None, "UTC"):
+        return leap.utc_to_et(day, seconds)
+    uniform = day * DAY_S - DAY_S // 2 + seconds
+    return uniform if system == "TDB" else leap.tdt_to_et(uniform + _BEHIND_TDT_S[system])
 
 
 def format_utc(et: Floats, leap: LeapSeconds, decimals: int = 6) -> list[str]:

@@ -107,7 +107,7 @@ class Predictor:
         return report
 
     def _sample(self, pieces: Pieces, bounds: Floats, start: float, stop: float) -> Samples:
-        times = np.r_[pieces.starts, self._timeline.knots(start, stop)]
+        times = np.r_[pieces.starts, self._pool.knots(start, stop)]
         inside = self._clock.from_et(times[(start < times) & (times < stop)], strict=False)
         seeds = np.r_[bounds[0], inside[(bounds[0] < inside) & (inside < bounds[1])], bounds[1]]
 

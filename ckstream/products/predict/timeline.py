@@ -1,7 +1,6 @@
 """A plan's entries, joined into one attitude for all times."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -88,22 +87,6 @@ class Timeline:
     def utc(self, et: float) -> str:
         return format_utc(np.array([et]), self._pool.clocks.leap, 3)[0]
 
-    def knots(self, start: float, stop: float) -> Floats:
-        """The times at which a loaded CK has a record or an edge, and so may do anything."""
-        return np.unique(np.concatenate([np.empty(0), *self._knots(start, stop)]))
-
-    def _knots(self, start: float, stop: float) -> Iterator[Floats]:
-        clocks = self._pool.clocks
-        for number, instrument in self._pool.instruments.items():
-            if (clock_id := clocks.id_for_instrument(number)) not in clocks:
-                continue
-            clock = clocks[clock_id]
-            for segment in instrument.segments:
-                first, last = clock.to_et(segment.array.doubles, strict=False)
-                if not (first > stop or last < start):
-                    et = clock.to_et(np.r_[segment.edges(), segment.array.doubles], strict=False)
-                    yield et[(start <= et) & (et <= stop)]
-
     def _mode(self, entry: Entry, start: float, index: int) -> Mode:
         pool, table = self._pool, self._table
         if entry.frame:
@@ -136,7 +119,9 @@ class Timeline:
     def _coast(self, start: float, limit_s: float) -> Mode:
         before = self._entries.modes[-1]
         earliest = max(start - limit_s, self._entries.starts[-1])
-        times = np.unique(np.r_[np.linspace(earliest, start, 1000), self.knots(earliest, start)])
+        times = np.unique(
+            np.r_[np.linspace(earliest, start, 1000), self._pool.knots(earliest, start)]
+        )
         while len(known := np.flatnonzero(~np.isnan(before.attitude(times)[0][:, 0]))):
             last, beyond = times[known[-1]], times[min(known[-1] + 1, len(times) - 1)]
             if beyond - last <= ROUNDING_S:

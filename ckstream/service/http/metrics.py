@@ -23,6 +23,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PER_CHANNEL: dict[str, tuple[str, Callable[[Activity], float | None]]] = {
     "rejected_total": ("Messages that could not be read.", lambda a: a.rejected),
     "backfilled_total": ("Timestamps that a later pool answered.", lambda a: a.backfilled),
+    "dropped_datagrams_total": ("Lost in a full UDP buffer.", lambda a: a.dropped_datagrams),
     "backlog_messages": ("Telemetry messages that await their answer.", lambda a: a.backlog),
     "archive_stalled": (
         "1 while the archive cannot be written.",
@@ -85,10 +86,15 @@ class _Collector(Collector):
             "From the broker's storing a message to its storing the answer.",
             labels=["channel"],
         )
+        skipped = CounterMetricFamily(
+            "ckstream_skipped_packets_total", "Packets passed over.", labels=["channel", "kind"]
+        )
         bounds = list(map(floatToGoString, LATENCY_BOUNDS_S))
         for name, activity in self._station.activity.items():
             for status, count in zip(STATUS_NAMES.tolist(), activity.records.tolist(), strict=True):
                 records.add_metric([name, status], count)
+            for kind in ("idle", "foreign"):
+                skipped.add_metric([name, kind], activity.skipped_packets[kind])
             buckets = list(zip(bounds, accumulate(activity.latencies), strict=True))
             latency.add_metric([name], buckets, activity.latency_sum_s)
-        yield from (records, latency)
+        yield from (records, latency, skipped)

@@ -1,0 +1,74 @@
+"""`write`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ckstream.cli import options
+from ckstream.errors import CkstreamError, located, printable
+from ckstream.units import parse_angle, parse_duration
+
+commands = typer.Typer()
+
+_Style = Literal["spice", "engineering", "scalar-last", "euler", "matrix"]
+_Text = str | None
+
+
+@commands.command()
+def write(
+    table: Annotated[Path, typer.Argument(help='A table or a CCSDS AEM; "-" for standard input.')],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The CK to write.")],
+    instrument: Annotated[int, typer.Option(help="The CK ID to write, such as -82000.")],
+    kernels: options.Kernels = None,
+    reference: Annotated[_Text, typer.Option(help="[default: J2000, or as an AEM says]")] = None,
+    style: Annotated[_Style | None, typer.Option(help="How a table gives attitude.")] = None,
+    tolerance: Annotated[str, typer.Option(help="The largest error at any row.")] = "10 urad",
+    max_gap: Annotated[
+        _Text,
+        typer.Option(help="Rows further apart are not joined.  [default: 30s; none in an AEM]"),
+    ] = None,
+    kind: Annotated[int, typer.Option("--type", min=2, max=3, help="3 keeps every row.")] = 2,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    append: Annotated[bool, typer.Option("--append", help="Add to an existing CK.")] = False,
+    time: options.TimeKind = None,
+    time_column: options.TimeColumn = None,
+    columns: Annotated[
+        _Text, typer.Option(help="The attitude's, by name or number: a,b,c,d.")
+    ] = None,
+    euler_axes: Annotated[_Text, typer.Option(help="In the order of the turns, as ZYX.")] = None,
+    angle_unit: Annotated[_Text, typer.Option(help="Of Euler angles, such as deg.")] = None,
+    rate_columns: Annotated[_Text, typer.Option(help="The angular velocity's, or none.")] = None,
+    rate_unit: Annotated[_Text, typer.Option(help="[default: as a header says, or rad/s]")] = None,
+    rate_frame: Annotated[
+        Literal["reference", "body"] | None, typer.Option(help="[default: reference]")
+    ] = None,
+    keep: Annotated[
+        Literal["first", "last"] | None, typer.Option(help="Of rows that differ at one time.")
+    ] = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+) -> None:
+    """Turn measured attitude into a CK."""
+    from ckstream.pool import KernelPool
+    from ckstream.products.measured.from_table import Conventions
+    from ckstream.products.measured.write import Writing, check_target, publish
+
+    if force and append:
+        raise CkstreamError("give --force or --append, not both")
+    with located(output):
+        check_target(output, replaces=force or append)
+        if output.exists() and table.exists() and output.samefile(table):
+            raise CkstreamError("that is the table itself; name another file")
+    limits = parse_angle(tolerance), parse_duration(max_gap) if max_gap is not None else None
+    writing = Writing(KernelPool.load(kernels or []), instrument, reference, kind, *limits, keep)
+    times = options.time_column(time, time_column, decimal, date_order)
+    rates = rate_columns, rate_unit, rate_frame
+    with options.opened(table) as stream, located(table):
+        made = writing.segments(
+            stream, Conventions(times, style, columns, euler_axes, angle_unit, *rates)
+        )
+    comments, segments = writing.comments(table.name, made), [each.segment for each in made]
+    publish(output, comments, segments, force=force, append=append)
+    for each in made:
+        print(printable(f"{output}: {each.summary}"))

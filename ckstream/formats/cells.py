@@ -1,0 +1,137 @@
+"""Numbers and dates as people and spreadsheets write them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import CkstreamError, quoted
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_NTH = r"(?:st|nd|rd|th)?"
+_DAY = (
+    rf"(?:[a-z]{{3,9}},? +)??(?:\d{{1,4}}(?:-\d\d?-|/\d\d?/|\.\d\d?\.)\d{{1,4}}"
+    r"|\d{4}[-/]\d{3}(?!\d)"
+    rf"|\d{{1,4}}{_NTH}[-/ ]+{_MONTH}[-/, ]+\d{{1,4}}|{_MONTH}[-/ ]+\d\d?{_NTH}[-/, ]+\d{{4}})"
+)
+_TIME = (
+    r"\d\d?:\d\d(?::\d\d(?:[.,]\d+(?![.\d]))?)?(?: *[ap]\.?m\.?)?"
+    r"(?: *z|[-+]\d\d(?::?\d\d)?| [-+]\d\d:?\d\d(?![.,\d])| *\(?(?:utc|gmt|tdb|tdt|tt|tai|gps)\)?)?"
+)
+DATE_AND_TIME = rf"{_DAY}(?:[t_:/-]|,? +(?:t|// *)?| *// *){_TIME}"
+DAY, TIME = re.compile(_DAY, re.I), re.compile(_TIME, re.I)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", re.I)
+DATE = re.compile(
+    rf"{DATE_AND_TIME}|{_DAY}|{_COMPACT.pattern}[.,\d]*z?|jd[a-z]* *[\d.]+", re.I | re.ASCII
+)
+CLOCK = re.compile(r"\d+ */ *\d+(?:[.:-]\d+)*|\d+(?:[.:-]\d+){2,}|\d+[:-]\d+")
+_GROUPING = "'\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\u2009"
+_NUMBER = re.compile(
+    rf"[-+]?(?:\d{{1,3}}(?:[.,{_GROUPING}]\d{{3}})+|\d*)(?:(?<=\d)\.|[.,]\d+)?(?<=[\d.])"
+    r"(?:[ed][-+]?\d+)?",
+    re.I | re.ASCII,
+)
+_SPACED = re.compile(r"[-+]?\d{1,3}(?: \d{3})+(?:[.,]\d+)?")
+_ABSENT = re.compile(r"|-+|[-+]?(?:nan|inf|infinity)|n/?a|null|none|#[A-Z/0!?]+", re.I)
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DAY_OR_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})\b,?")
+_ISO_LIKE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T_:-]|,? +)(?=\d\d?:)", re.I)
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z?")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or DATE.fullmatch(cell) or CLOCK.fullmatch(cell))
+
+
+def is_absent(cell: str) -> bool:
+    return bool(_ABSENT.fullmatch(cell))
+
+
+@dataclass
+class Spelling:
+    """How one file writes things. What is not given is learnt from the first cells that show it."""
+
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+
+    def numbers(
+        self, columns: Sequence[Sequence[str]], lines: Sequence[int]
+    ) -> tuple[Floats, dict[int, str]]:
+        """(rows, columns), NaN where a cell is absent or unreadable; and by row, the unreadable."""
+        if self.decimal != "comma":
+            with suppress(ValueError):
+                return np.array([list(map(float, column)) for column in columns]).T.copy(), {}
+        self._learn_decimal(columns, lines)
+        mark, grouping = ",." if self.decimal == "comma" else ".,"
+        form = re.compile(rf"[^{grouping}]*|[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{mark}\d*)?")
+        plain = str.maketrans(mark + "dD", ".ee", grouping + _GROUPING + " ")
+        values, faults = np.full((len(lines), len(columns)), np.nan), {}
+        for number, column in enumerate(columns):
+            for row, cell in enumerate(column):
+                numeric = _NUMBER.fullmatch(cell) or _SPACED.fullmatch(cell)
+                if numeric and form.fullmatch(cell) and cell.count(mark) < 2:
+                    values[row, number] = float(cell.translate(plain))
+                elif not is_absent(cell):
+                    rule = f" with a decimal {self.decimal}" if numeric else ""
+                    faults[row] = f"line {lines[row]}: {quoted(cell)} is not a number{rule}"
+        return values, faults
+
+    def dates(self, cells: Sequence[str], lines: Sequence[int]) -> list[str]:
+        """Respelled for `parse_date`, which says what is wrong with any that are no dates."""
+        if all(map(_PLAIN_ISO.fullmatch, cells)):
+            return list(cells)
+        self._learn_date_order(cells, lines)
+        return [self._respelled(cell) for cell in cells]
+
+    def _learn_decimal(self, columns: Sequence[Sequence[str]], lines: Sequence[int]) -> None:
+        doubt = None
+        for column in columns if self.decimal is None else ():
+            for line, cell in zip(lines, column, strict=True):
+                marks = re.sub("[^.,]", "", cell)
+                if _EITHER_MARK.fullmatch(cell):
+                    doubt = doubt or ((line, cell) if marks == "," else None)
+                elif marks and (is_number(cell) or _SPACED.fullmatch(cell)):
+                    groups_only = marks.count(marks[-1]) > 1
+                    self.decimal = "comma" if (marks[-1] == ",") != groups_only else "point"
+                    return
+        if doubt:
+            raise CkstreamError(
+                f"line {doubt[0]}: the comma in {doubt[1]} could mark decimals or thousands; "
+                "give --decimal comma or --decimal point"
+            )
+
+    def _learn_date_order(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        doubt = None
+        for line, cell in zip(lines, cells, strict=True) if self.date_order is None else ():
+            if match := _DAY_OR_MONTH.match(cell):
+                first, second = int(match[1]), int(match[3])
+                if max(first, second) > 12:
+                    self.date_order = "day-first" if first > 12 else "month-first"
+                    return
+                doubt = doubt or ((line, cell) if first != second else None)
+        if doubt:
+            raise CkstreamError(
+                f"line {doubt[0]}: {quoted(doubt[1])} could begin with the day or the month; "
+                "give --date-order day-first or --date-order month-first"
+            )
+
+    def _respelled(self, cell: str) -> str:
+        if match := _DAY_OR_MONTH.match(cell):
+            day, month = (
+                match.group(3, 1) if self.date_order == "month-first" else match.group(1, 3)
+            )
+            cell = f"{match[4]}-{month}-{day}{cell[match.end() :]}"
+        cell = _COMPACT.sub(r"\1-\2-\3T\4:\5:\6", re.sub(r"(:\d\d|T\d{6}),(?=\d)", r"\1.", cell))
+        cell = re.sub(r"(?i)(?<=\d)(st|nd|rd|th)\b", "", cell)
+        cell = re.sub(r"(?i)(?<=\d) *(z|gmt)$", " UTC", cell)
+        if zone := re.search(r":[\d.]+( ?([-+]\d\d):?(\d\d)?)$", cell):
+            cell = f"{cell[: zone.start(1)]} UTC{zone[2]}:{zone[3] or '00'}"
+        return _ISO_LIKE.sub(r"\1-\2-\3 ", cell)

@@ -1,0 +1,231 @@
+"""Tables as people save them, to columns of text."""
+
+import csv
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+from ckstream.errors import CkstreamError, listed, quoted
+from ckstream.formats import cells
+
+log = logging.getLogger(__name__)
+
+MAX_LINE_CHARS = 10_000
+_SAMPLE_LINES = 100
+_PREAMBLE_LINES = 10_000
+_BLANKS = " "  # as a delimiter: any run of spaces and tabs
+_DELIMITERS = ";", "\t", "|", ",", _BLANKS
+_COMMENT = re.compile(r"(?:#(?!N/A|VALUE)|%|!|//)+ *")
+_EMPTY = re.compile(r'[\s;,|"=_+:-]*|sep=.')
+_TOKEN = re.compile(
+    rf'(?:"[^"]*"|{cells.DATE_AND_TIME}|{cells.DAY.pattern})(?![^ \t])'
+    r"|[^ \t]+(?: +[(\[][^()\[\]]*[)\]])*",
+    re.I,
+)
+_UNIT = re.compile(r"[(\[].*[)\]]|-*|[mu]?(rad|deg\w*|arcsec|°)(/s\w*)?|s|sec|utc|unitless", re.I)
+_LOOSE_SPACE = re.compile(r"(?<!\d)[\xa0\u202f]|[\xa0\u202f](?!\d{3}\b)")
+_PLAIN = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", "\N{ZERO WIDTH SPACE}")
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]  # empty names where there is none
+    lines: Sequence[int]
+    columns: Sequence[Sequence[str]]
+
+    def find(self, name: str) -> int:
+        """A column by its name, with or without its unit, or by its number from one."""
+        wanted = name.strip().casefold()
+        for names in ([n.casefold() for n in self.header], list(map(bare_name, self.header))):
+            if names.count(wanted) == 1:
+                return names.index(wanted)
+        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.columns):
+            return int(wanted) - 1
+        raise CkstreamError(f"no one column is called {quoted(name)}; they are {self.describe()}")
+
+    def describe(self, columns: Iterable[int] | None = None) -> str:
+        columns = range(len(self.columns)) if columns is None else columns
+        return listed(quoted(self.header[n]) if self.header[n] else n + 1 for n in columns)
+
+
+def bare_name(name: str) -> str:
+    """In lower case, and without a unit in brackets."""
+    return re.sub(r"\s*[(\[](?![\d, ]+[)\]])[^()\[\]]*[)\]]", "", name).strip().casefold()
+
+
+def read_tables(blocks: Iterable[str], spelling: cells.Spelling) -> Iterator[Table]:
+    """A table for each block of whole lines. The first block with any data settles the layout."""
+    layout, count = None, 0
+    waiting: list[_Line] = []
+    for block in blocks:
+        texts = block if block.isascii() else _LOOSE_SPACE.sub(" ", block.translate(_PLAIN))
+        for number, text in enumerate(texts.removesuffix("\n").split("\n"), count + 1):
+            if len(text) > MAX_LINE_CHARS:
+                raise CkstreamError(
+                    f"line {number} is over the limit of {MAX_LINE_CHARS} characters"
+                )
+            if not _EMPTY.fullmatch(text):
+                waiting.append(_Line(number, text.strip(" ")))
+        count = number
+        if layout := layout or _Layout.of(waiting, spelling):
+            if table := layout.table(waiting):
+                yield table
+            waiting = []
+    # One line by itself is the header of an empty table.
+    for number, text in [line for line in waiting if not _COMMENT.match(line.text)][1:]:
+        raise CkstreamError(f"line {number}: {quoted(text)} holds no time or number")
+
+
+def _split(text: str, delimiter: str | None) -> list[str]:
+    """`None` stands for a single column."""
+    if delimiter is None:
+        found = [text.partition(" #")[0].strip().rstrip(";,")]
+    elif delimiter == _BLANKS:
+        found = _TOKEN.findall(text.partition(" #")[0])
+    elif '"' in text:
+        found = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    else:
+        found = text.split(delimiter)
+    found = list(map(str.strip, found))
+    if '"' in text or "'" in text:  # spreadsheets keep a cell as text with ="..." or a leading '
+        found = [cell.removeprefix("=").strip("\"'").strip() for cell in found]
+    while found and not found[-1]:
+        found.pop()
+    return found
+
+
+def _best_delimiter(lines: Sequence[_Line], spelling: cells.Spelling) -> str:
+    """The one under which most of the text falls into cells that are numbers or times."""
+    sample = [line.text for line in lines[:: len(lines) // _SAMPLE_LINES + 1]]
+
+    def score(delimiter: str) -> tuple[int, bool]:
+        by_width = Counter[int]()
+        for row in (_split(text, delimiter) for text in sample):
+            by_width[len(row)] += sum(len(cell) + 1 for cell in row if cells.is_value(cell))
+        width = max(by_width, key=by_width.__getitem__, default=0)
+        # 17,5 is two cells, unless a header or the user says that it is one.
+        return by_width[width], width > 1 and not (delimiter == "," and spelling.decimal == "comma")
+
+    return max(_DELIMITERS, key=score)
+
+
+def _count_values(row: Sequence[str]) -> int:
+    return sum(
+        cells.is_value(c) or bool(cells.TIME.fullmatch(c) or (c and cells.is_absent(c)))
+        for c in row
+    )
+
+
+@dataclass
+class _Layout:
+    delimiter: str | None
+    header: list[str]
+    header_row: list[str]  # as it stands in the file, where joined files repeat it
+    first_line: int
+    width: int
+
+    @staticmethod
+    def of(lines: Sequence[_Line], spelling: cells.Spelling) -> "_Layout | None":
+        """None if no line holds data yet."""
+        rows = [line for line in lines if not _COMMENT.match(line.text)]
+        delimiter = _best_delimiter(rows, spelling)
+        sample = [_split(line.text, delimiter) for line in rows[:: len(rows) // _SAMPLE_LINES + 1]]
+        shapes = Counter((len(row), _count_values(row)) for row in sample)
+        width, values = max(shapes, key=lambda shape: shapes[shape] * shape[1], default=(0, 0))
+        if not values:
+            return None
+        chosen = delimiter if width > 1 else None
+        for line in rows[:_PREAMBLE_LINES]:
+            row = _split(line.text, chosen)
+            # A garbled first time must get its record, and not pass for a title.
+            garbled = row and (len(row) == width) and re.match(r"[-+]?\d", row[0])
+            if 2 * _count_values(row) > values or (garbled and (width == 1 or _count_values(row))):
+                layout = _Layout(chosen, [], [], line.number, width)
+                layout._read_header([above for above in lines if above.number < line.number], line)
+                return layout
+        raise CkstreamError(f"none of its first {_PREAMBLE_LINES} lines is a row of its table")
+
+    def _read_header(self, above: list[_Line], first: _Line) -> None:
+        rows = [
+            _split(_COMMENT.sub("", line.text, 1).lstrip(" "), self.delimiter) for line in above
+        ]
+        units = rows.pop() if len(rows) > 1 and self._holds_units(rows[-1], rows[-2]) else []
+        if rows and len(rows[-1]) == 1 < self.width and cells.is_number(first.text):
+            self.delimiter, self.width = None, 1  # its comma marks decimals
+        if rows and self.delimiter == _BLANKS and len(rows[-1]) == self.width + 1:
+            self.header_row = rows[-1]
+            rows[-1] = _without_date(rows[-1])
+        # Comments may stand between the header and the data, or the header may be one.
+        for index in reversed(range(len(rows))):
+            is_comment = bool(_COMMENT.match(above[index].text))
+            extra = len(rows[index]) - self.width
+            if extra == 0 or (extra > 0 and not is_comment and self.delimiter != _BLANKS):
+                names = zip_longest(rows[index], units, fillvalue="")
+                self.header = [f"{n} [{u.strip('()[]')}]" if u else n for n, u in names]
+                self.header_row = self.header_row or rows[index]
+                above = above[:index] if not is_comment else above
+            if not is_comment or (self.header and all(_COMMENT.match(a.text) for a in above[-2:])):
+                break
+        if titles := [line.number for line in above if not _COMMENT.match(line.text)]:
+            log.warning("passed over as a title: line %s", listed(titles, 5))
+
+    def _holds_units(self, row: list[str], names: list[str]) -> bool:
+        aligned = self.delimiter != _BLANKS or len(row) == len(names)
+        return aligned and len(names) >= self.width > 1 and all(map(_UNIT.fullmatch, row))
+
+    def table(self, lines: Sequence[_Line]) -> Table | None:
+        numbers, rows = [], []
+        width = max(self.width, len(self.header))
+        for number, text in lines:
+            if number < self.first_line or _COMMENT.match(text):
+                continue
+            row = _split(text, self.delimiter)
+            if row == self.header_row:
+                continue
+            if width > 1 and len(row) != width and not any(map(cells.is_value, row[1:])):
+                log.warning("passed over as a remark: line %d, %s", number, quoted(text))
+                continue
+            if len(row) > width or (len(row) < width and self.delimiter == _BLANKS):
+                raise CkstreamError(
+                    f"line {number} has {len(row)} cells, and the table has {width} columns; "
+                    "correct that line, or remove it"
+                )
+            numbers.append(number)
+            rows.append(row if len(row) == width else row + [""] * (width - len(row)))
+        if not rows:
+            return None
+        columns = zip(self.header or [""] * width, zip(*rows, strict=True), strict=True)
+        names, kept = zip(*_with_dates_joined(columns), strict=True)
+        return Table(names, numbers, kept)
+
+
+def _without_date(names: list[str]) -> list[str]:
+    """Blanks divide a header's "date time" in two, but not the dates below it."""
+    for at in range(len(names) - 1):
+        if re.fullmatch(r"(?i)date time.*|(time|epoch) (utc|tdb|et)", " ".join(names[at : at + 2])):
+            return names[:at] + names[at + 1 :]
+    return names
+
+
+def _with_dates_joined(
+    columns: Iterable[tuple[str, Sequence[str]]],
+) -> list[tuple[str, Sequence[str]]]:
+    """A column of days and the times of day beside it become one. Empty margins go."""
+    kept: list[tuple[str, Sequence[str]]] = []
+    for name, column in columns:
+        if kept and cells.TIME.fullmatch(column[0]) and cells.DAY.fullmatch(kept[-1][1][0]):
+            days_name, days = kept.pop()
+            joined = [f"{day} {time or '?'}" for day, time in zip(days, column, strict=True)]
+            kept.append((f"{days_name} {name}".strip(), joined))
+        elif name or any(column):
+            kept.append((name, column))
+    return kept

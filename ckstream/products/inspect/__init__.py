@@ -1,0 +1,1 @@
+"""Seeing what is in a CK: summaries, comparisons and pictures."""

@@ -1,0 +1,1 @@
+"""Measured attitude, from a table or an AEM, to a CK."""

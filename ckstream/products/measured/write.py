@@ -1,0 +1,190 @@
+"""Making a CK of measured attitude, or adding to one."""
+
+import fcntl
+import logging
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ckstream.arrays import Bools, Floats
+from ckstream.ck.type2 import Intervals
+from ckstream.ck.writer import encode_ck, instance_segment, type2_segment
+from ckstream.errors import CkstreamError, located
+from ckstream.formats.aem import is_aem
+from ckstream.formats.atomic import replace_file
+from ckstream.formats.daf import Array
+from ckstream.formats.source import Source
+from ckstream.formats.text import text_blocks
+from ckstream.pool import KernelPool
+from ckstream.pool.kernel import open_daf, read_kernel
+from ckstream.products.fit import MIN_TOLERANCE_RAD, Samples, fit, verify, within_gap
+from ckstream.products.measured.from_aem import read_aem
+from ckstream.products.measured.from_table import Conventions, check_rates, read_table
+from ckstream.products.measured.series import Series
+from ckstream.rotations.batch import turned, turns_between
+from ckstream.time.utc import format_utc
+from ckstream.units import format_angle
+
+log = logging.getLogger(__name__)
+
+MAX_TEXT_CHARS = 1 << 30
+_TABLE_GAP_S = 30.0
+_MARGIN_S = 1e-6  # another reader's rounding of the first and last date must not fall outside
+
+
+class Made(NamedTuple):
+    segment: Array
+    summary: str
+
+
+@dataclass(frozen=True)
+class Writing:
+    pool: KernelPool
+    instrument: int
+    reference: str | None
+    kind: int  # 2 or 3
+    tolerance_rad: float
+    max_gap_s: float | None
+    keep: Literal["first", "last"] | None
+
+    def segments(self, stream: BufferedIOBase, given: Conventions) -> list[Made]:
+        if self.tolerance_rad < MIN_TOLERANCE_RAD:
+            raise CkstreamError("the tolerance must be at least 1 nrad, to leave room for rounding")
+        if is_aem(text := _whole_text(stream)):
+            if given.style:
+                log.warning("--style is ignored, as an AEM states its own conventions")
+            series = read_aem(text, self.pool, self.instrument, self.reference)
+            made = [self._segment(part, None) for part in series]
+        else:
+            made = [self._segment(read_table(text, given, self.reference or "J2000"), given)]
+        if not any(made):
+            raise CkstreamError("no row of it holds an attitude")
+        return list(filter(None, made))
+
+    def comments(self, source: str, made: Sequence[Made]) -> list[str]:
+        return [
+            f"Measured attitude of ID {self.instrument}, written by ckstream from {source}.",
+            *(["Each rate is a mean over its interval."] if self.kind == 2 else []),
+            *(f"{each.summary}." for each in made),
+            f"Pool {self.pool.id}, with the SHA-256 of each kernel, in load order:",
+            *(f"  {line}" for line in self.pool.describe()),
+        ]
+
+    def _segment(self, series: Series, table: Conventions | None) -> Made | None:
+        clocks = self.pool.clocks
+        clock = clocks[clocks.id_for_instrument(self.instrument)]
+        reference = self.pool.catalog.named(series.reference)
+        if not len((samples := series.samples(clock, clocks.leap, self.keep)).ticks):
+            return None
+        et = clock.to_et(samples.ticks)
+        if series.av is not None and table:
+            check_rates(samples, np.diff(et), table)
+        elif series.av is not None and _contradict_attitude(samples, np.diff(et)):
+            log.warning("the rates do not agree with the changes in attitude, so they are not used")
+            samples = samples._replace(av=np.full_like(samples.av, np.nan))
+        max_gap_s = self.max_gap_s or (_TABLE_GAP_S if table else np.inf)
+        bridged = within_gap(samples.ticks, clock, max_gap_s)
+        if 2 * bridged.sum() < len(bridged):
+            log.warning("most rows are over %g s apart, and not joined; see --max-gap", max_gap_s)
+        first, last = format_utc(et[[0, -1]], clocks.leap, 3)
+        head = f"measured {first}", self.instrument, reference.id
+        if self.kind == 2:
+            intervals = fit(samples, bridged, clock, self.tolerance_rad)
+            margin_s = _MARGIN_S if series.times.kind in ("utc", "et") else 0.0
+            segment = type2_segment(*head, _with_margins(intervals, margin_s))
+        else:
+            segment = _type3(head, samples, bridged)
+        written = Source(Path("the segment"), encode_ck("", (), [segment]))
+        worst = verify(written, samples, self.tolerance_rad)
+        form = f"{len(intervals.av)} intervals of type 2" if self.kind == 2 else "type 3"
+        return Made(
+            segment,
+            f"{len(et)} samples relative to {reference.name}, from {first} to {last} UTC with "
+            f"{np.count_nonzero(~bridged)} gaps, as {form}, within {format_angle(worst)}",
+        )
+
+
+def publish(
+    path: Path, comments: list[str], segments: list[Array], *, force: bool, append: bool
+) -> None:
+    """The file is replaced whole, so an error or a crash leaves it as it was."""
+    with located(path), _alone_in((path := path.resolve()).parent) as staging:
+        name, exists = "ckstream write", path.exists()
+        check_target(path, replaces=force or append)
+        if exists and append:
+            if (kernel := read_kernel(path)).kind != "CK":
+                raise CkstreamError(f"it is not a CK, but {kernel.kind}; name another file")
+            daf = open_daf(kernel.source)
+            name, segments = daf.name, [*daf.arrays, *segments]
+            comments = [*daf.comments(), "", *comments]
+        mode = path.stat().st_mode & 0o777 if exists else 0o666
+        replace_file(path, encode_ck(name, comments, segments), staging, mode)
+
+
+def check_target(path: Path, *, replaces: bool) -> None:
+    if path.exists() and not path.is_file():
+        raise CkstreamError("it is not a regular file; name the CK to write")
+    if path.exists() and not replaces:
+        raise CkstreamError("it exists; give --append to add to it, or --force to replace it")
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[Path]:
+    """Two appends at once would lose one. Yields a directory for the unfinished file."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # not every file system can lock a directory
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        with tempfile.TemporaryDirectory(prefix=".ckstream", dir=folder) as staging:
+            yield Path(staging)
+    finally:
+        os.close(descriptor)
+
+
+def _whole_text(stream: BufferedIOBase) -> str:
+    blocks, size = [], 0
+    for block in text_blocks(stream):
+        if (size := size + len(block)) > MAX_TEXT_CHARS:
+            raise CkstreamError("a table is limited to 1 GiB; split it, and use --append")
+        blocks.append(block)
+    return "".join(blocks)
+
+
+def _contradict_attitude(samples: Samples, step_s: Floats) -> bool:
+    """Version 1 of the AEM leaves it open what its rates are, and producers differ."""
+    from_attitude = turns_between(samples.quaternion[:-1], samples.quaternion[1:])
+    if not len(step_s):
+        return False
+    mean = from_attitude / step_s[:, None]
+    given = (samples.av[:-1] + samples.av[1:]) / 2
+    slow = np.linalg.norm(given, axis=1) * step_s < 1
+    off = np.linalg.norm(given - mean, axis=1) > 0.3 * np.linalg.norm(mean, axis=1) + 1e-6
+    return bool(2 * np.count_nonzero(slow & off) > len(step_s))
+
+
+def _type3(head: tuple[str, int, int], samples: Samples, bridged: Bools) -> Array:
+    ticks, quaternion, av = samples
+    known = np.isfinite(av).all(axis=1)
+    if known.any() and not known.all():
+        log.warning("%d rows have no rates, so the segment has none", np.count_nonzero(~known))
+    starts = ticks[np.r_[True, ~bridged]]
+    return instance_segment(*head, ticks, quaternion, av if known.all() else None, starts)
+
+
+def _with_margins(intervals: Intervals, margin_s: float) -> Intervals:
+    starts, stops, quaternion, av, seconds_per_tick = intervals
+    margin = margin_s / seconds_per_tick
+    room = np.r_[2 * starts[0], starts[1:] - stops[:-1], np.inf] / 2
+    earlier, later = (
+        starts - np.minimum(margin, room[:-1]),
+        stops + np.minimum(margin, room[1:] / 2),
+    )
+    back = av * ((earlier - starts) * seconds_per_tick)[:, None]
+    return Intervals(earlier, later, turned(quaternion, back), av, seconds_per_tick)
