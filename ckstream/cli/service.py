@@ -1,10 +1,11 @@
-"""`run` and `check`."""
+"""`init`, `check`, `run`, `compile` and `schema`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ckstream.cli import logs
+from ckstream.cli import logs, options
 from ckstream.cli.options import ConfigFile
 from ckstream.errors import printable
 
@@ -12,6 +13,25 @@ if TYPE_CHECKING:
     from ckstream.products.channel import Channel
 
 commands = typer.Typer()
+
+
+@commands.command()
+def init(
+    directory: Path,
+    kernels: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[KERNEL]...", help="Kernels or meta-kernels, lowest priority first."
+        ),
+    ] = None,
+    frame: Annotated[str | None, typer.Option(help="Needed unless the CKs have one ID.")] = None,
+) -> None:
+    """Write a commented starter configuration, for your kernels if you name them."""
+    from ckstream.service.starter import write_starter
+
+    path = printable(str(write_starter(directory, kernels or [], frame)))
+    todo = "" if kernels else "Put your kernels in kernels/ beside it, and set its frame. "
+    print(f"Wrote {path}. {todo}Then: ckstream run {path}")
 
 
 @commands.command()
@@ -52,6 +72,24 @@ def check(config_file: ConfigFile) -> None:
         print(f"  {_coverage(channel)}")
         if archive := config.channels[name].archive:
             print(f"  archived in {printable(str(archive.directory))}")
+
+
+@commands.command()
+def schema(name: Literal["config", "plan", "telemetry", "attitude", "event"]) -> None:
+    """Print the JSON Schema of a settings file or a message."""
+    from ckstream.service import schemas
+
+    options.print_json(schemas.schema(name))
+
+
+@commands.command("compile")
+def compile_loops() -> None:
+    """Compile and cache the inner loops now, so that no later command waits for that."""
+    import ckstream.products.channel
+    import ckstream.products.fit  # noqa: F401
+    from ckstream.compiled import compile_all
+
+    compile_all()
 
 
 def _coverage(channel: "Channel") -> str:

@@ -30,7 +30,8 @@ class Activity:
     latency_sum_s: float = 0.0
     backlog: int | None = None
     latest: Records | None = None  # the last answer that had a readable time
-    answered_s: float | None = None  # Unix time, as is `written_s`
+    answered_s: float | None = None  # Unix time, as are `unreadable_s` and `written_s`
+    unreadable_s: float | None = None
     recent: deque[Records] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
     writer: Literal["off", "standby", "active"] = "off"
     writer_problem: str | None = None
@@ -38,12 +39,16 @@ class Activity:
     worst_error_rad: float = 0.0
     _sampled_s: float = 0.0
 
-    def note_answers(self, found: Sequence[Records]) -> None:
+    def note_answers(self, found: Sequence[Records], rejected: int) -> None:
+        if rejected:
+            self.rejected, self.unreadable_s = self.rejected + rejected, time.time()
         if not found:
             return
         status = np.concatenate([records.columns["status"] for records in found])
-        self.records += np.bincount(status, minlength=len(Status))
+        self.records += (counts := np.bincount(status, minlength=len(Status)))
         self.answered_s = now = time.time()
+        if counts[Status.BAD_TIME]:
+            self.unreadable_s = now
         if len(last := found[-1]) and last.columns["status"][-1] != Status.BAD_TIME:
             self.latest = last
             if abs(now - self._sampled_s) > _SAMPLE_EVERY_S:

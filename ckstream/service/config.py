@@ -95,7 +95,7 @@ class ChannelTable(Query, kw_only=True):
     packets: PacketsTable | None = None
 
 
-class _File(Table):
+class ConfigFile(Table):
     kernels: Kernels
     channels: dict[str, ChannelTable]
     service: ServiceTable = field(default_factory=ServiceTable)
@@ -112,7 +112,7 @@ class Config:
 
     @staticmethod
     def read(path: Path) -> "Config":
-        file = read_toml(path, _File)
+        file = read_toml(path, ConfigFile)
         config = Config(
             path.absolute().parent, file.service, file.broker, file.kernels, file.channels
         )

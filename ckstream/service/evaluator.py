@@ -113,8 +113,7 @@ class Evaluator:
             raise
         activity = self._station.activity[self._name]
         results = [result for _, result, _ in new if isinstance(result, Evaluated)]
-        activity.rejected += len(new) - len(results)
-        activity.note_answers([result.records for result in results])
+        activity.note_answers([result.records for result in results], len(new) - len(results))
         for skipped in filter(None, (result.request.skipped for result in results)):
             activity.skipped_packets += skipped
         activity.note_latencies([delivery.stored_ns for delivery, *_ in new])

@@ -127,7 +127,6 @@ class _Service:
             async with anyio.create_task_group() as evaluators, anyio.create_task_group() as others:
                 others.start_soon(reloader.run)
                 others.start_soon(keep_trimmed, station)
-                others.start_soon(watch_broker, station)
                 if "evaluate" in self._config.service.roles:
                     for name, table in self._config.channels.items():
                         await evaluators.start(Evaluator(station, name).run)
@@ -140,6 +139,7 @@ class _Service:
                     log.info("channel %s: taking packets on %s", name, json.dumps(addresses))
                     for port in ports.values():
                         evaluators.start_soon(Bridge(station, name).run, port)
+                others.start_soon(watch_broker, station)
                 self._ready, http.station = (station, reloader), station
                 with _published(self._config.service.state_dir / "endpoints.json", endpoints):
                     log.info(

@@ -3,9 +3,8 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import anyio
 import msgspec
@@ -19,6 +18,7 @@ from ckstream.service.broker.connection import Broker, persist
 from ckstream.service.broker.publish import Outgoing, Publisher
 from ckstream.service.broker.streams import ensure_streams
 from ckstream.service.config import Config
+from ckstream.service.events import Event, PoolLoaded, PoolRejected
 
 log = logging.getLogger(__name__)
 
@@ -38,30 +38,28 @@ class Station:
     ) -> None:
         self.config, self.broker, self.served = config, broker, served
         self.activity = {name: Activity() for name in config.channels}
-        self.event_counts = Counter[str]()
-        self.last_reload: dict[str, Any] = {}  # its event
+        self.event_counts = Counter[type]()
+        self.last_reload: PoolLoaded | PoolRejected | None = None
         self.stopping = anyio.Event()
         self._events = events
 
     @property
     def refusal(self) -> str | None:
         """Why the kernels on disk are not the ones in service, if they are not."""
-        return self.last_reload.get("reason")
+        return self.last_reload.reason if isinstance(self.last_reload, PoolRejected) else None
 
     async def ensure_streams(self) -> None:
         await ensure_streams(self.broker, self.config.broker, self.config.channels)
 
-    def announce(self, kind: str, **fields: Any) -> None:
+    def announce(self, event: Event) -> None:
         """Queue an event. No stage waits for the broker on an event's account."""
-        now = datetime.now(UTC).isoformat(timespec="milliseconds")
-        event = {"version": 1, "type": kind, "time": now, **fields}
-        self.event_counts[kind] += 1
-        if kind.startswith("pool_"):
+        self.event_counts[type(event)] += 1
+        if isinstance(event, PoolLoaded | PoolRejected):
             self.last_reload = event
         try:
             self._events.send_nowait(msgspec.json.encode(event))
         except anyio.WouldBlock:
-            log.warning("dropped a %s event, as the broker has been away for so long", kind)
+            log.warning("dropped an event, as the broker has been away for so long")
 
 
 async def publish_events(broker: Broker, events: ObjectReceiveStream[bytes]) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from ckstream.errors import CkstreamError, listed, quoted
 from ckstream.products.channel import Channel
@@ -20,6 +21,18 @@ MAX_DEPTH = 3  # a map, of a list, of lists of counts
 
 MessageId: TypeAlias = str | int | float | None
 _MSGPACK_MAPS = {*range(0x80, 0x90), 0xDE, 0xDF}
+
+
+class Telemetry(msgspec.Struct, forbid_unknown_fields=True):
+    """Exactly one kind of time. In MessagePack, `ticks` and `et` may also be packed doubles."""
+
+    # For the schema. Decoding is more lenient, so that a bad item spoils only its own record.
+    id: MessageId = None
+    sclk: str | list[str] | UnsetType = UNSET
+    ticks: float | list[float] | UnsetType = UNSET
+    counts: list[int | list[int]] | UnsetType = UNSET
+    et: float | list[float] | UnsetType = UNSET
+    utc: str | list[str] | UnsetType = UNSET
 
 
 class Request(NamedTuple):

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import anyio
 import anyio.to_thread
@@ -22,6 +22,7 @@ from ckstream.service.broker.connection import CLOCK_SKEW_NS, PASSING_ERRORS, de
 from ckstream.service.broker.pull import Delivery
 from ckstream.service.broker.reader import Reader
 from ckstream.service.config import ArchiveTable, archive_settings
+from ckstream.service.events import ArchiveHole, ArchiveStalled, SegmentWritten
 from ckstream.service.state import get_pool, put_written
 from ckstream.service.station import POLL_S, Station
 from ckstream.units import format_angle
@@ -143,7 +144,7 @@ class Writer:
             self._name,
             position.sequence,
         )
-        self._station.announce("archive_hole", channel=self._name, after=position.sequence)
+        self._station.announce(ArchiveHole(channel=self._name, after=position.sequence))
         since_ns = position.stored_ns - CLOCK_SKEW_NS
         first = await broker.first_since(broker.outputs, self._subject, since_ns)
         return first.sequence - 1 if first else 0
@@ -202,8 +203,8 @@ class Writer:
                 written.intervals,
                 format_angle(written.worst_error_rad),
             )
-            fields = written._asdict() | {"file": printable(str(written.file))}
-            self._station.announce("segment_written", channel=self._name, **fields)
+            fields: dict[str, Any] = written._asdict() | {"file": printable(str(written.file))}
+            self._station.announce(SegmentWritten(channel=self._name, **fields))
         self._pending = None
         await self._note_position()
 
@@ -238,7 +239,7 @@ class Writer:
             except CkstreamError as error:
                 if (reason := printable(str(error))) != activity.writer_problem:
                     log.error("channel %s: the archive is waiting: %s", self._name, reason)
-                    self._station.announce("archive_stalled", channel=self._name, reason=reason)
+                    self._station.announce(ArchiveStalled(channel=self._name, reason=reason))
                     activity.writer_problem = reason
             else:
                 if activity.writer_problem:

@@ -16,6 +16,8 @@ from prometheus_client.utils import floatToGoString
 
 from ckstream.rotations.attitude import STATUS_NAMES
 from ckstream.service.activity import LATENCY_BOUNDS_S, Activity
+from ckstream.service.events import PoolLoaded, PoolRejected
+from ckstream.service.http.status import coverage_end_unix_s, coverage_left_s
 from ckstream.service.station import Station
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -54,6 +56,7 @@ class _Collector(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self._of_service()
         yield from self._of_answers()
+        yield from self._of_coverage()
         for name, (meaning, read) in _PER_CHANNEL.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             family = kind(f"ckstream_{name}", meaning, labels=["channel"])
@@ -67,8 +70,8 @@ class _Collector(Collector):
         reloads = CounterMetricFamily(
             "ckstream_reloads_total", "Pools loaded or refused.", labels=["result"]
         )
-        for result in ("loaded", "rejected"):
-            reloads.add_metric([result], station.event_counts[f"pool_{result}"])
+        for result, kind in (("loaded", PoolLoaded), ("rejected", PoolRejected)):
+            reloads.add_metric([result], station.event_counts[kind])
         yield reloads
         yield GaugeMetricFamily(
             "ckstream_pool_stale", "1 while the kernels on disk are refused.", bool(station.refusal)
@@ -76,6 +79,25 @@ class _Collector(Collector):
         yield GaugeMetricFamily(
             "ckstream_broker_connected", "1 while connected.", station.broker.client.is_connected
         )
+
+    def _of_coverage(self) -> Iterator[Metric]:
+        left = GaugeMetricFamily(
+            "ckstream_coverage_left_seconds",
+            "From the latest timestamp, or from now before there is one, to the end of coverage.",
+            labels=["channel"],
+        )
+        end = GaugeMetricFamily(
+            "ckstream_coverage_end_timestamp_seconds", "As Unix time.", labels=["channel"]
+        )
+        for name, channel in self._station.served.channels.items():
+            activity = self._station.activity[name]
+            for family, value in (
+                (left, coverage_left_s(channel, activity)),
+                (end, coverage_end_unix_s(channel)),
+            ):
+                if value is not None:
+                    family.add_metric([name], value)
+        yield from (left, end)
 
     def _of_answers(self) -> Iterator[Metric]:
         records = CounterMetricFamily(

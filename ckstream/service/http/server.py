@@ -6,15 +6,16 @@ from contextlib import AbstractContextManager, asynccontextmanager, nullcontext
 
 import anyio
 import anyio.to_thread
+import msgspec
 import uvicorn
 from starlette.applications import Starlette
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from ckstream.errors import CkstreamError
 from ckstream.service.config import client_address, split_address
-from ckstream.service.http import metrics
+from ckstream.service.http import metrics, page, status
 from ckstream.service.station import Station
 
 
@@ -52,7 +53,9 @@ class Http:
 
     def _routes(self) -> list[Route]:
         return [
-            Route("/healthz", lambda _: PlainTextResponse("ok\n")),
+            Route("/", _page),
+            Route("/healthz", _alive),
+            Route("/status", self._once_started(_status)),
             Route("/readyz", self._once_started(_ready)),
             Route("/metrics", self._once_started(_metrics)),
         ]
@@ -64,6 +67,20 @@ class Http:
             return await respond(self.station) if self.station else _unavailable("starting")
 
         return endpoint
+
+
+async def _page(_: Request) -> Response:
+    return HTMLResponse(page.HTML, headers={"Content-Security-Policy": page.POLICY})
+
+
+async def _alive(_: Request) -> Response:
+    return PlainTextResponse("ok\n")
+
+
+async def _status(station: Station) -> Response:
+    body = await anyio.to_thread.run_sync(lambda: msgspec.json.encode(status.status(station)))
+    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+    return Response(body, headers=headers, media_type="application/json")
 
 
 async def _ready(station: Station) -> Response:

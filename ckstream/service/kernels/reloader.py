@@ -5,7 +5,6 @@ It polls, because that alone works on network mounts and through swapped links a
 
 import gc
 import logging
-import math
 import time
 from contextlib import suppress
 from functools import partial
@@ -18,6 +17,7 @@ from ckstream.pool import KernelPool
 from ckstream.products.channel import Channel
 from ckstream.service.broker.connection import persist
 from ckstream.service.config import Config
+from ckstream.service.events import PoolLoaded, PoolRejected
 from ckstream.service.kernels import last_good
 from ckstream.service.kernels.loader import Loader, check_keeps_data
 from ckstream.service.state import put_pool
@@ -123,11 +123,14 @@ class Reloader:
         told = (f"{kind} {listed(paths, 3)}" for kind, paths in changes.items() if paths and old)
         log.info("serving pool %s: %s", pool.id, "; ".join(told) or f"{len(new)} kernels")
         station.announce(
-            "pool_loaded",
-            pool=pool.id,
-            previous=previous.pool.id if previous else None,
-            clock_shift_s=shifts_s,
-            **{kind: paths[:_LISTED_FILES] for kind, paths in changes.items()},
+            PoolLoaded(
+                pool=pool.id,
+                previous=previous.pool.id if previous else None,
+                clock_shift_s=shifts_s,
+                added=changes["added"][:_LISTED_FILES],
+                changed=changes["changed"][:_LISTED_FILES],
+                removed=changes["removed"][:_LISTED_FILES],
+            )
         )
         try:
             await run_sync(last_good.save, station.config, pool)
@@ -139,17 +142,17 @@ class Reloader:
         log.error(
             "refused the kernels on disk, and serving the last good pool, %s: %s", pool_id, reason
         )
-        self._station.announce("pool_rejected", pool=pool_id, reason=printable(reason))
+        self._station.announce(PoolRejected(pool=pool_id, reason=printable(reason)))
 
 
 def _files(pool: KernelPool) -> list[tuple[str, str]]:
     return [(printable(str(k.path)), k.source.digest) for k in pool.kernels if k.contributes]
 
 
-def _clock_shift_s(old: Channel, new: Channel, ticks: float) -> float:
-    """How far the same clock reading moves in ET; NaN if the new clock does not have it."""
+def _clock_shift_s(old: Channel, new: Channel, ticks: float) -> float | None:
+    """How far the same clock reading moves in ET; None if the new clock does not have it."""
     with suppress(CkstreamError):
         reading = old.clock.decode(ticks)
         before, after = (c.clock.to_et(c.clock.encode(reading))[0] for c in (old, new))
         return float(after - before)
-    return math.nan
+    return None

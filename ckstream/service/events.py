@@ -1,0 +1,58 @@
+"""The messages on the events subject."""
+
+from datetime import UTC, datetime
+from typing import TypeAlias
+
+from msgspec import Struct, field
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+class _Event(Struct, kw_only=True, tag_field="type"):
+    version: int = 1
+    time: str = field(default_factory=_now)
+
+
+class PoolLoaded(_Event, kw_only=True, tag="pool_loaded"):
+    """The lists of files are cut at 200."""
+
+    pool: str
+    previous: str | None
+    added: list[str]
+    changed: list[str]
+    removed: list[str]
+    clock_shift_s: dict[str, float | None]  # by channel; None if the new clock lacks the reading
+
+
+class PoolRejected(_Event, kw_only=True, tag="pool_rejected"):
+    """`pool` is the one that stays in service."""
+
+    pool: str
+    reason: str
+
+
+class SegmentWritten(_Event, kw_only=True, tag="segment_written"):
+    channel: str
+    file: str
+    samples: int
+    intervals: int
+    first_ticks: float
+    last_ticks: float
+    worst_error_rad: float
+
+
+class ArchiveStalled(_Event, kw_only=True, tag="archive_stalled"):
+    channel: str
+    reason: str
+
+
+class ArchiveHole(_Event, kw_only=True, tag="archive_hole"):
+    """The stream no longer has answer `after`, where the archive stops."""
+
+    channel: str
+    after: int
+
+
+Event: TypeAlias = PoolLoaded | PoolRejected | SegmentWritten | ArchiveStalled | ArchiveHole

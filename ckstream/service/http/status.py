@@ -1,0 +1,190 @@
+"""The state of the service, as the page and other programs read it."""
+
+import time
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from ckstream.arrays import Floats
+from ckstream.errors import printable
+from ckstream.formats.dates import DAY_S, day_number
+from ckstream.products.channel import Channel
+from ckstream.rotations.attitude import STATUS_NAMES
+from ckstream.rotations.batch import make_signs_continuous
+from ckstream.service.activity import Activity
+from ckstream.service.config import ArchiveTable, archive_settings
+from ckstream.service.station import Station
+from ckstream.time.utc import format_utc
+
+VERSION = 1
+_RELEASE = metadata.version("ckstream")
+_MAX_GAPS = 500  # the longest ones
+_MAX_FILES = 200  # the last ones
+_QUIET_S = 60
+_LONG_BACKLOG = 1000
+_FAULTS = {
+    "gap": "is in a gap of the kernels",
+    "outside": "is outside the kernels' coverage",
+    "no_av": "has an attitude, but no rates",
+    "no_frame": "lacks a link to the reference frame",
+}
+
+
+def status(station: Station) -> dict[str, Any]:
+    """Synchronous, and safe in a thread."""
+    pool, channels = station.served
+    kernels = [kernel for kernel in pool.kernels if kernel.contributes]
+    return {
+        "version": VERSION,
+        "release": _RELEASE,
+        "roles": station.config.service.roles,
+        "broker_connected": station.broker.client.is_connected,
+        "pool": pool.id,
+        "last_reload": station.last_reload,
+        "kernel_count": len(kernels),
+        "kernels": [
+            {
+                "path": printable(str(kernel.path)),
+                "kind": kernel.kind,
+                "bytes": kernel.source.size,
+                "sha256": kernel.source.digest,
+            }
+            for kernel in kernels[-_MAX_FILES:]
+        ],
+        "channels": {name: _channel(station, name, channel) for name, channel in channels.items()},
+    }
+
+
+def coverage_end_unix_s(channel: Channel) -> float | None:
+    if (spans := channel.coverage_et) is None or not len(spans):
+        return None
+    day, seconds, _ = channel.pool.clocks.leap.et_to_utc(spans[-1, 1:].clip(-1e12, 1e12), 0)
+    return float((day[0] - day_number(1970, 1, 1)) * DAY_S + seconds[0])
+
+
+def coverage_left_s(channel: Channel, activity: Activity) -> float | None:
+    """From the latest timestamp to the end of all coverage; from now, before there is one."""
+    if (spans := channel.coverage_et) is None:
+        return None
+    if (end_unix_s := coverage_end_unix_s(channel)) is None:
+        return 0.0
+    latest = activity.last("et")
+    return end_unix_s - time.time() if latest is None else float(spans[-1, 1]) - latest
+
+
+def _channel(station: Station, name: str, channel: Channel) -> dict[str, Any]:
+    activity, table = station.activity[name], station.config.channels[name]
+    latest = None
+    if records := activity.latest:
+        (row,) = records[-1:].as_rows()
+        (utc,) = _utc(records.columns["et"][-1:], channel)
+        latest = {
+            "utc": utc,
+            "et": row.et,
+            "status": row.status,
+            "quaternion": row.quaternion,
+            "av": row.av,
+        }
+    idle_s = _age_s(activity.answered_s)
+    health, reason = _health(station, channel, activity, row.status if latest else None, idle_s)
+    return {
+        "health": health,
+        "reason": reason,
+        "frame": channel.frame,
+        "reference": channel.reference.name,
+        "clock": channel.clock.id,
+        "records": dict(zip(STATUS_NAMES.tolist(), activity.records.tolist(), strict=True)),
+        "rejected": activity.rejected,
+        "backfilled": activity.backfilled,
+        "backlog": activity.backlog,
+        "idle_s": idle_s,
+        "latest": latest,
+        "coverage": _coverage(channel, activity),
+        "recent": _recent(activity),
+        "archive": table.archive and _archive(name, table.archive, channel, activity),
+    }
+
+
+def _health(
+    station: Station, channel: Channel, activity: Activity, latest: str | None, idle_s: float | None
+) -> tuple[str, str]:
+    """The worst that is true, and why."""
+    is_live = idle_s is not None and idle_s < _QUIET_S
+    checks = (
+        (not station.broker.client.is_connected, "error", "The broker is out of reach."),
+        (activity.writer_problem, "error", f"The archive is waiting: {activity.writer_problem}"),
+        (channel.lacks_data, "error", f"No loaded CK has ID {channel.instrument}."),
+        (
+            is_live and latest in _FAULTS,
+            "warning",
+            f"The latest timestamp {_FAULTS.get(latest or '')}.",
+        ),
+        (
+            activity.unreadable_s and time.time() - activity.unreadable_s < _QUIET_S,
+            "warning",
+            "A message or a timestamp could not be read in the last minute.",
+        ),
+        ((activity.backlog or 0) > _LONG_BACKLOG, "warning", "It is working through a backlog."),
+        ("evaluate" not in station.config.service.roles, "ok", "Another process answers it."),
+        (not is_live, "idle", "No telemetry has come in the last minute."),
+    )
+    return next(((level, why) for holds, level, why in checks if holds), ("ok", "It is answering."))
+
+
+def _coverage(channel: Channel, activity: Activity) -> dict[str, Any] | None:
+    if (spans := channel.coverage_et) is None:
+        return None
+    gaps = spans.ravel()[1:-1].reshape(-1, 2)
+    shown = gaps[np.sort(np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")[:_MAX_GAPS])]
+
+    def described(span: Floats) -> dict[str, Any]:
+        return {"et": span.tolist(), "utc": _utc(span, channel)}
+
+    return {
+        "extent": described(spans.ravel()[[0, -1]]) if len(spans) else None,
+        "gap_count": len(gaps),
+        "gaps": list(map(described, shown)),
+        "left_s": coverage_left_s(channel, activity),
+    }
+
+
+def _recent(activity: Activity) -> dict[str, Any]:
+    """A thinned sample of the last answers, in order of time. What is unknown is null."""
+    if not (parts := [records.columns for records in list(activity.recent)]):
+        return {"et": [], "quaternion": []}
+    names = [name for name in ("et", "quaternion", "av") if name in parts[0]]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
+    times, rows = np.unique(columns["et"][::-1], return_index=True)
+    columns = {name: column[::-1][rows[~np.isnan(times)]] for name, column in columns.items()}
+    quaternion, as_sent = columns["quaternion"], columns["quaternion"][-1].copy()
+    make_signs_continuous(quaternion)
+    quaternion *= -1 if quaternion[-1] @ as_sent < 0 else 1
+    return {name: column.tolist() for name, column in columns.items()}
+
+
+def _archive(
+    name: str, table: ArchiveTable, channel: Channel, activity: Activity
+) -> dict[str, Any]:
+    paths, files = [], []
+    with suppress(OSError):  # the writer reports a directory that is at fault
+        paths = archive_settings(name, table, channel).files()
+        files = [{"name": path.name, "bytes": path.stat().st_size} for path in paths[-_MAX_FILES:]]
+    return {
+        "directory": printable(str(table.directory)),
+        "writer": activity.writer,
+        "tolerance_rad": float(table.tolerance),
+        "worst_error_rad": activity.written_s and activity.worst_error_rad,
+        "segment_age_s": _age_s(activity.written_s),
+        "file_count": len(paths),
+        "files": files,
+    }
+
+
+def _age_s(unix_s: float | None) -> float | None:
+    return unix_s and time.time() - unix_s
+
+
+def _utc(et: Floats, channel: Channel) -> list[str]:
+    return format_utc(et.clip(-1e12, 1e12), channel.pool.clocks.leap, 3)

@@ -1,0 +1,54 @@
+# Prometheus alert rules, for a scrape job called "ckstream".
+groups:
+  - name: ckstream
+    rules:
+      - alert: CkstreamDown
+        expr: up{job="ckstream"} == 0 or ckstream_broker_connected == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} is down, or cannot reach its broker."
+      - alert: CkstreamKernelsRefused
+        expr: ckstream_pool_stale == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} serves its last good pool. Its status page says why."
+      - alert: CkstreamNoAttitude
+        expr: >
+          sum by (channel) (rate(ckstream_records_total{status!="ok"}[5m]))
+          > 0.5 * sum by (channel) (rate(ckstream_records_total[5m]))
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "Most timestamps of channel {{ $labels.channel }} find no attitude."
+      - alert: CkstreamCoverageEnding
+        expr: ckstream_coverage_end_timestamp_seconds - time() < 6 * 3600
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The kernels of channel {{ $labels.channel }} end within six hours."
+      - alert: CkstreamInputLost
+        expr: increase(ckstream_rejected_total[10m]) > 0 or increase(ckstream_dropped_datagrams_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Channel {{ $labels.channel }} has rejected messages, or dropped datagrams."
+      - alert: CkstreamBacklog
+        expr: ckstream_backlog_messages > 1000
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Channel {{ $labels.channel }} is not keeping up."
+      - alert: CkstreamArchiveStalled
+        expr: ckstream_archive_stalled == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "The archive of channel {{ $labels.channel }} cannot be written."
+      - alert: CkstreamArchiveLate
+        expr: >
+          min by (channel) (ckstream_segment_age_seconds) > 1800
+          and sum by (channel) (rate(ckstream_records_total{status="ok"}[5m] offset 15m)) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Channel {{ $labels.channel }} answers, but its archive does not grow."
