@@ -1,10 +1,7 @@
-"""How inner loops are compiled and cached."""
+"""How inner loops are compiled."""
 
-import hashlib
 import logging
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +10,7 @@ from numba.core.sigutils import normalize_signature
 from numba.extending import intrinsic
 
 from ckstream.arrays import Floats
+from ckstream.loop_cache import LoopCache
 
 log = logging.getLogger(__name__)
 
@@ -20,22 +18,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 ENTRIES: dict[Any, tuple[Any, ...]] = {}
 
 
-def _cache_directory() -> Path:
-    # Numba checks only the file that defines a function, so it would go on using a stale copy of
-    # a callee from another file. A directory for each version of the compiled sources rules that
-    # out.
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    version = hashlib.sha256(b"".join(text for text in sources if b"@compiled" in text))
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(numba.config.CACHE_DIR or user_cache, "ckstream", version.hexdigest()[:16])
-
-
-_CACHE = _cache_directory()
-
-
 def compiled(function: Function) -> Function:
-    """For a function that only compiled code calls. Array bounds are not checked."""
-    return cast(Function, numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function))
+    """For a function that only compiled code calls. Array bounds are not checked.
+
+    It counts no references, which would cost more than its arithmetic. So it can neither allocate
+    an array nor return one.
+    """
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options, _nrt=False, forceinline=True)(function))
 
 
 def compiled_entry(arguments: str) -> Callable[[Function], Function]:
@@ -46,13 +36,7 @@ def compiled_entry(arguments: str) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         loop = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
-        try:
-            loop.enable_caching()
-        except RuntimeError:  # nowhere to write: each process compiles for itself
-            pass
-        finally:
-            numba.config.CACHE_DIR = theirs
+        loop._cache = LoopCache(function)
         ENTRIES[loop] = normalize_signature(f"({arguments},)")[0]
         return cast(Function, loop)
 
@@ -90,7 +74,7 @@ def _pointer(_typing: Any, _address: Any) -> Any:
     return pointer(numba.int64), generate
 
 
-@compiled
+@numba.njit(forceinline=True)  # type: ignore[untyped-decorator]
 def floats_at(address: int, size: int) -> Floats:
     """The array whose `ctypes.data` is `address`, which the caller must keep alive.
 

@@ -48,12 +48,6 @@ def spans(packed: Floats) -> Floats:
 
 
 @compiled
-def unpack(packed: Floats) -> tuple[Floats, Floats, Floats]:
-    count = int(packed[0])
-    return packed[1 : 1 + count], packed[1 + count : 1 + 2 * count], packed[1 + 2 * count :]
-
-
-@compiled
 def nearest(
     starts: Floats, stops: Floats, piece: int, ticks: float, tol: float, later_wins: bool
 ) -> tuple[int, float]:

@@ -64,7 +64,9 @@ class Instrument:
         found = Pointing(*columns[:4])
         if missing and wanted.any():
             self._read(np.flatnonzero(wanted))
-            rows = np.flatnonzero(status == _NOT_READ)
+            if len(rows := np.flatnonzero(status == _NOT_READ)) == count:
+                del found, columns
+                return self._search(ticks, tol, need_av, 2 * read_ahead)
             # Reading further ahead each time keeps a fall through many segments linear.
             rest, rest_frames, _ = self._search(ticks[rows], tol, need_av, 2 * read_ahead)
             found.assign(rows, rest)

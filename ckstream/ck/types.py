@@ -36,7 +36,9 @@ def answer(
     scratch: Floats,
 ) -> tuple[int, float, Quaternion, Vector]:
     """The piece used, the time answered for (NaN if none), the attitude and its rate."""
-    starts, stops, payload = pieces.unpack(packed)
+    count = int(packed[0])
+    starts, stops = packed[1 : 1 + count], packed[1 + count : 1 + 2 * count]
+    payload = packed[1 + 2 * count :]
     if kind >= FIRST_CLIPPED:
         clipped = min(max(ticks, span[0]), span[1])
         if kind == 6 or starts[0] <= clipped <= stops[len(stops) - 1]:

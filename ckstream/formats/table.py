@@ -16,7 +16,6 @@ log = logging.getLogger(__name__)
 
 MAX_LINE_CHARS = 10_000
 _SAMPLE_LINES = 100
-_PREAMBLE_LINES = 10_000
 _BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _DELIMITERS = ";", "\t", "|", ",", _BLANKS
 _COMMENT = re.compile(r"(?:#(?!N/A|VALUE)|%|!|//)+ *")
@@ -125,6 +124,10 @@ def _count_values(row: Sequence[str]) -> int:
     )
 
 
+def _is_damaged_row(row: Sequence[str], width: int) -> bool:
+    return bool(row and re.match(r"[-+]?\d", row[0]) and (width == 1 or _count_values(row)))
+
+
 @dataclass
 class _Layout:
     delimiter: str | None
@@ -143,16 +146,16 @@ class _Layout:
         width, values = max(shapes, key=lambda shape: shapes[shape] * shape[1], default=(0, 0))
         if not values:
             return None
-        chosen = delimiter if width > 1 else None
-        for line in rows[:_PREAMBLE_LINES]:
-            row = _split(line.text, chosen)
-            # A garbled first time must get its record, and not pass for a title.
-            garbled = row and (len(row) == width) and re.match(r"[-+]?\d", row[0])
-            if 2 * _count_values(row) > values or (garbled and (width == 1 or _count_values(row))):
-                layout = _Layout(chosen, [], [], line.number, width)
-                layout._read_header([above for above in lines if above.number < line.number], line)
-                return layout
-        raise CkstreamError(f"none of its first {_PREAMBLE_LINES} lines is a row of its table")
+        is_alone = width == 1 and not rows[-1].text.endswith(delimiter)
+        chosen = None if is_alone else delimiter
+        full = (2 * _count_values(_split(row.text, chosen)) > values for row in rows)
+        first = next(at for at, is_full in enumerate(full) if is_full or at == len(rows) - 1)
+        # A garbled or half empty first row must be reported, and not pass for a title.
+        while first and _is_damaged_row(_split(rows[first - 1].text, chosen), width):
+            first -= 1
+        layout = _Layout(chosen, [], [], rows[first].number, width)
+        layout._read_header([a for a in lines if a.number < layout.first_line], rows[first])
+        return layout
 
     def _read_header(self, above: list[_Line], first: _Line) -> None:
         rows = [
@@ -191,7 +194,7 @@ class _Layout:
             row = _split(text, self.delimiter)
             if row == self.header_row:
                 continue
-            if width > 1 and len(row) != width and not any(map(cells.is_value, row[1:])):
+            if width > 1 and len(row) != width and not any(map(cells.is_value, row)):
                 log.warning("passed over as a remark: line %d, %s", number, quoted(text))
                 continue
             if len(row) > width or (len(row) < width and self.delimiter == _BLANKS):

@@ -18,6 +18,7 @@ from ckstream.formats.variables import Variables
 log = logging.getLogger(__name__)
 
 _NOON_S = DAY_S // 2
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))
 _Orbit = tuple[float, float, float, float]  # amplitude, eccentricity, mean anomaly and its rate
 
 
@@ -92,7 +93,19 @@ def _packaged_kernel() -> Variables:
 def _tdb_minus_tdt(tdt: float, orbit: _Orbit) -> float:
     amplitude, eccentricity, anomaly, rate = orbit
     mean = anomaly + rate * tdt
-    return amplitude * math.sin(mean + eccentricity * math.sin(mean))
+    return amplitude * _sine(mean + eccentricity * _sine(mean))
+
+
+@compiled
+def _sine(angle: float) -> float:
+    """Good to 1e-13, which an amplitude of 2 ms makes nothing. Unlike libm's, it vectorises."""
+    turns = angle * (1 / math.tau)
+    turns -= np.rint(turns)
+    x = math.tau * math.copysign(min(abs(turns), 0.5 - abs(turns)), turns)
+    total = 0.0
+    for coefficient in _SINE_SERIES:
+        total = total * (x * x) + coefficient
+    return total * x
 
 
 @compiled_entry("f8[::1], UniTuple(f8, 4)")

@@ -78,6 +78,11 @@ def test_a_garbled_line_spoils_only_its_record(evaluate):
     assert found[2]["detail"] == "line 3: '=1+2, 3' is not a number"
 
 
+@pytest.mark.parametrize("rest", [b"", b"2,5\n3,6\n"])
+def test_an_empty_cell_is_a_bad_time_and_no_other_column_stands_in(evaluate, rest):
+    assert records(evaluate(stdin=b"id,ticks\n1,\n" + rest))[0]["status"] == "bad_time"
+
+
 def test_steps_keep_to_whole_seconds_over_a_leap_second(evaluate):
     span = "--start", "2016-12-31T23:59:59", "--stop", "2017-01-01T00:00:01", "--step", "1s"
     found = records(evaluate(*span, "--fields", "utc"))

@@ -1,0 +1,39 @@
+import argparse
+import logging
+import tempfile
+from pathlib import Path
+
+from benchmarks import engine, products, scale, service, startup
+from benchmarks.mission import Mission
+
+GROUPS = {
+    module.__name__.partition(".")[2]: module
+    for module in (engine, products, scale, startup, service)
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parser.add_argument("--kernels", nargs="+", type=Path, help="a real set, in load order")
+    parser.add_argument("--instrument", type=int, help="its CK ID")
+    parser.add_argument("--frame", help="a frame that is fixed to that ID's")
+    arguments = parser.parse_args()
+    if arguments.kernels and not (arguments.instrument and arguments.frame):
+        parser.error("--kernels needs --instrument and --frame")
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as name:
+        if arguments.kernels:
+            mission = Mission.real(
+                Path(name), arguments.kernels, arguments.instrument, arguments.frame
+            )
+        else:
+            mission = Mission.generated(Path(name))
+        print("| Work | ckstream | Against | Ratio | Target | |")
+        print("| --- " * 6 + "|")
+        for group in arguments.only:
+            (folder := Path(name) / group).mkdir()
+            GROUPS[group].run(mission, folder)
+
+
+main()
