@@ -17,14 +17,14 @@ from ckstream.time.leapseconds import packaged_kernel_path
 
 CRAFT, BUS = -999, -999000
 TICKS_PER_S = 256
-PASS_START_S = 1_000_000  # on the clock
+PASS_START_S = 316_620_000  # on the clock, early in 2030
 PASS_S = 3600
 PREDICT_GAP_S = 600, 900  # into the pass
 
 _CLOCK = r"""KPL/SCLK
-Whole seconds, then 256ths, since 2030-01-01.
+Whole seconds, then 256ths, since 2020-01-01.
 \begindata
-SCLK_KERNEL_ID           = @2030-01-01
+SCLK_KERNEL_ID           = @2020-01-01
 SCLK_DATA_TYPE_999       = 1
 SCLK01_TIME_SYSTEM_999   = 2
 SCLK01_N_FIELDS_999      = 2
@@ -33,7 +33,7 @@ SCLK01_OFFSETS_999       = ( 0 0 )
 SCLK01_OUTPUT_DELIM_999  = 1
 SCLK_PARTITION_START_999 = 0
 SCLK_PARTITION_END_999   = 1.099511627775E+12
-SCLK01_COEFFICIENTS_999  = ( 0 @2030-01-01T00:01:09.184 1.0 )
+SCLK01_COEFFICIENTS_999  = ( 0 @2020-01-01T00:01:09.184 1.0 )
 \begintext
 """
 _FRAMES = r"""KPL/FK

@@ -44,7 +44,7 @@ def test_the_demo_and_the_plan_that_uses_its_kernels(tmp_path, cli):
     assert "the gap is answered again: 299 ok" in told
     assert 0 < float(re.search(r"Worst error, of 3600 samples: (\S+) urad", told)[1]) <= 50
     oracle.load(re.search("Archive: (.*)", told)[1])
-    assert sp.ckgpav(-999000, 1_000_700 * 256, 0, "J2000")[2] == 1_000_700 * 256
+    assert sp.ckgpav(-999000, 316_620_700 * 256, 0, "J2000")[2] == 316_620_700 * 256
 
     shutil.copytree(ROOT / "config", tmp_path / "config", ignore=shutil.ignore_patterns("predicts"))
     result = cli("predict", tmp_path / "config" / "plan.toml", "--day", "2030-01-13")

@@ -76,8 +76,8 @@ def angle_from(cmat, quaternion):
     return 2 * np.arctan2(np.linalg.norm(step[1:]), abs(step[0]))
 
 
-def worst_error(paths, inst, ticks, quaternion, ref="J2000"):
+def worst_error(paths, inst, ticks, quaternion, ref="J2000", need_av=True):
     """Of CSPICE's answers from `paths`, at tolerance zero. One that is not found raises."""
     load(*paths)
-    pairs = zip(ticks, quaternion, strict=True)
-    return max(angle_from(sp.ckgpav(inst, t, 0.0, ref)[0], q) for t, q in pairs)
+    pairs, ask = zip(ticks, quaternion, strict=True), sp.ckgpav if need_av else sp.ckgp
+    return max(angle_from(ask(inst, t, 0.0, ref)[0], q) for t, q in pairs)

@@ -1,0 +1,95 @@
+"""The manual's `sh`, `python` and `toml` blocks run, in order, in a checkout that ran the demo."""
+
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from os import environ
+from pathlib import Path
+
+import pytest
+
+from ckstream import spice
+from ckstream.demo.mission import PASS_START_S
+from ckstream.formats.meta_kernel import encode_meta_kernel
+from ckstream.service import config
+from ckstream.service.schemas import schema
+from tests.support.service import wait_for
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+BLOCK = re.compile(r"(?ms)^```(sh|python|toml)\n(.*?)^```")
+ENVIRONMENT = {**environ, "PATH": f"{Path(sys.executable).parent}:{environ['PATH']}"}
+
+
+def shell(command, folder):
+    done = subprocess.run(
+        ["bash", "-ec", command], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True
+    )
+    assert done.returncode == 0, f"{command}\n{done.stderr}"
+
+
+@contextmanager
+def in_background(config_file):
+    """On free ports, so that tests do not meet each other or a real service."""
+    text = re.sub(
+        r'(?m)^# (http|listen) = "127.0.0.1:\d+"', r'\1 = "127.0.0.1:0"', config_file.read_text()
+    )
+    config_file.write_text(text)
+    with subprocess.Popen([sys.executable, "-m", "ckstream", "run", config_file]) as process:
+        try:
+            wait_for((config_file.parent / "state" / "endpoints.json").exists)
+            yield
+        finally:
+            process.terminate()
+    assert process.returncode == 0
+
+
+def run_page(text, folder):
+    settings = ""
+    with ExitStack() as services:
+        for language, block in BLOCK.findall(text):
+            if language == "python":
+                (folder / "example.py").write_text(block)
+                shell("python example.py", folder)
+            elif language == "toml":
+                (folder / "example.toml").write_text(settings := settings + block)
+                command = "predict --day 2030-01-13" if "[predict]" in settings else "check"
+                shell(f"ckstream {command} example.toml", folder)
+            for line in block.replace("\\\n", "").splitlines() if language == "sh" else ():
+                if started := re.fullmatch(r"ckstream run (\S+) &", line):
+                    services.enter_context(in_background(folder / started[1]))
+                else:
+                    shell(line, folder)
+
+
+def test_the_examples_run(tmp_path):
+    shell("ckstream demo", tmp_path)
+    (tmp_path / "config").mkdir()
+    shutil.copy(ROOT / "config" / "plan.toml", tmp_path / "config")
+    kernels = sorted((tmp_path / "demo" / "kernels").rglob("*.*"))
+    (tmp_path / "mission.tm").write_bytes(encode_meta_kernel("", kernels))
+    (tmp_path / "times.txt").write_text("".join(f"1/{PASS_START_S + n}.128\n" for n in range(9)))
+    for path in PAGES.values():
+        run_page(path.read_text(), tmp_path)
+    assert (tmp_path / "station" / "archive" / "bus.tm").exists()
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text()):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_key_and_function_is_in_the_manual():
+    tables = [
+        t for name, t in schema("config")["$defs"].items() if name != config.ConfigFile.__name__
+    ]
+    keys = {key for table in tables for key in table["properties"]} - {"archive"}
+    for page, names in (("configuration.md", keys), ("library.md", spice.__all__)):
+        assert not [name for name in names if f"`{name}`" not in PAGES[page].read_text()]
