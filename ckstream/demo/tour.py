@@ -60,7 +60,7 @@ def tour(folder: Path, say: Say, *, keep: bool) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the child is stopped too
     config_file = _prepare(folder)
     say(f"Wrote a small mission's kernels, and {config_file}.")
-    say("Starting the service and its broker. The first start compiles for about half a minute.")
+    say("Starting the service and its broker. The first start compiles for some seconds.")
     config = Config.read(config_file)
     with _service(config_file, config), Client.open(config) as client:
         say(f"Ready. Its status page is {read_endpoints(config)['http']}/\n")
@@ -72,10 +72,12 @@ def tour(folder: Path, say: Say, *, keep: bool) -> None:
                     _send(client, second)
                     time.sleep(1)
     listing = folder.absolute() / "archive" / "bus.tm"
+    say(f"\nArchive: {listing}")
+    if keep:
+        return  # later answers have replaced those that we hold
     samples = in_order(*(found for found, _ in samples_in(answers)))
     read_back = KernelPool.load(listing).pointing(mission.BUS, samples.ticks)
     worst = float(np.max(angles_between(read_back.quaternion, samples.quaternion)))
-    say(f"\nArchive: {listing}")
     say(f"Worst error, of {len(samples.ticks)} samples: {format_angle(worst)} (limit 50 urad)")
 
 

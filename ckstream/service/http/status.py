@@ -157,10 +157,12 @@ def _recent(activity: Activity) -> dict[str, Any]:
     names = [name for name in ("et", "quaternion", "av") if name in parts[0]]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
     times, rows = np.unique(columns["et"][::-1], return_index=True)
-    columns = {name: column[::-1][rows[~np.isnan(times)]] for name, column in columns.items()}
-    quaternion, as_sent = columns["quaternion"], columns["quaternion"][-1].copy()
+    rows = rows[~np.isnan(times)]
+    columns = {name: column[::-1][rows] for name, column in columns.items()}
+    quaternion, newest = columns["quaternion"], rows.argmin()
+    as_sent = quaternion[newest].copy()
     make_signs_continuous(quaternion)
-    quaternion *= -1 if quaternion[-1] @ as_sent < 0 else 1
+    quaternion *= -1 if quaternion[newest] @ as_sent < 0 else 1
     return {name: column.tolist() for name, column in columns.items()}
 
 
