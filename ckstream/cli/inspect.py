@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+_TAKES_NEGATIVE_IDS = {"ignore_unknown_options": True}
 _SUBJECT = "A CK or meta-kernel; or a frame or CK ID that the -k kernels have."
 _OwnReference = Annotated[
     str | None, typer.Option("--reference", help="[default: the first CK's own, or else J2000]")
@@ -43,7 +44,7 @@ def brief(
         sys.stdout.writelines(f"{printable(line)}\n" for line in lines)
 
 
-@commands.command()
+@commands.command(context_settings=_TAKES_NEGATIVE_IDS)
 def diff(
     first: Annotated[str, typer.Argument(help=_SUBJECT)],
     second: Annotated[str, typer.Argument(help="Likewise.")],
@@ -82,7 +83,7 @@ def diff(
         raise typer.Exit(1)
 
 
-@commands.command()
+@commands.command(context_settings=_TAKES_NEGATIVE_IDS)
 def plot(
     what: Annotated[Literal["coverage", "attitude", "rate", "diff"], typer.Argument()],
     subjects: Annotated[list[str], typer.Argument(metavar="SUBJECT...", help=_SUBJECT)],

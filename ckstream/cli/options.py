@@ -12,7 +12,7 @@ import typer
 from ckstream.errors import located
 
 if TYPE_CHECKING:
-    from ckstream.products import timestamp_list
+    from ckstream.products import time_column as columns
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The service's TOML file.")]
 InputFile = Annotated[
@@ -33,7 +33,7 @@ Instrument = Annotated[int | None, typer.Option(help="A CK ID, such as -82000.")
 Reference = Annotated[str | None, typer.Option(help="The reference frame.  [default: J2000]")]
 ClockId = Annotated[int | None, typer.Option(help="The clock's ID, where nothing implies it.")]
 TimeKind = Annotated[
-    Literal["sclk", "ticks", "counts", "et", "utc"] | None,
+    Literal["sclk", "ticks", "counts", "et", "utc", "tai", "gps", "tt"] | None,
     typer.Option(
         "--time",
         help="What the times are.  [default: as a header says, or dates or clock strings]",
@@ -69,11 +69,11 @@ def opened(path: Path | None) -> Iterator[BufferedIOBase]:
 
 def time_column(
     kind: TimeKind, name: TimeColumn, decimal: Decimal, date_order: DateOrder
-) -> "timestamp_list.TimeColumn":
+) -> "columns.TimeColumn":
     from ckstream.formats.cells import Spelling
-    from ckstream.products import timestamp_list
+    from ckstream.products import time_column as columns
 
-    return timestamp_list.TimeColumn(kind, name, Spelling(decimal, date_order))
+    return columns.TimeColumn(kind, name, Spelling(decimal, date_order))
 
 
 def print_json(value: Any) -> None:

@@ -58,6 +58,7 @@ def run(
 @commands.command()
 def check(config_file: ConfigFile) -> None:
     """Load a configuration and its kernels, and show what each channel covers."""
+    from ckstream.pool.patterns import expand
     from ckstream.service.config import Config
     from ckstream.service.kernels.loader import Loader
 
@@ -66,6 +67,9 @@ def check(config_file: ConfigFile) -> None:
     print(f"pool {pool.id}")
     for kernel in pool.kernels:
         print(f"  {kernel.kind:5} {printable(str(kernel.path))}")
+    for pattern in config.kernels.load:
+        if not expand([pattern], config.folder):
+            print(f"  nothing matches {printable(pattern)} yet")
     for name, channel in channels.items():
         frames = printable(f"{channel.frame} relative to {channel.reference.name}")
         print(f"channel {name}: {frames}, on clock {channel.clock.id}")

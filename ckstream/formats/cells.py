@@ -18,11 +18,16 @@ _DAY = (
     r"|\d{4}[-/]\d{3}(?!\d)"
     rf"|\d{{1,4}}{_NTH}[-/ ]+{_MONTH}[-/, ]+\d{{1,4}}|{_MONTH}[-/ ]+\d\d?{_NTH}[-/, ]+\d{{4}})"
 )
+_ZONE = r"(?:utc|gmt)(?:[-+]\d\d?(?::\d\d)?)?|tdb|tdt|tt|tai|gps|(?-i:[A-Z]{1,2}[SDE]T)"
 _TIME = (
     r"\d\d?:\d\d(?::\d\d(?:[.,]\d+(?![.\d]))?)?(?: *[ap]\.?m\.?)?"
-    r"(?: *z|[-+]\d\d(?::?\d\d)?| [-+]\d\d:?\d\d(?![.,\d])| *\(?(?:utc|gmt|tdb|tdt|tt|tai|gps)\)?)?"
+    rf"(?: *z|[-+]\d\d(?::?\d\d)?| [-+]\d\d:?\d\d(?![.,\d])| *\(?(?:{_ZONE})\)?)?"
 )
-DATE_AND_TIME = rf"{_DAY}(?:[t_:/-]|,? +(?:t|// *)?| *// *){_TIME}"
+_COLON_DAY = re.compile(r"((?:19|20)\d\d):([0-3]\d\d):")
+DATE_AND_TIME = (
+    rf"(?:{_DAY}(?:[t_:/-]|,? +(?:t|// *)?| *// *)|(?:19|20)\d\d:[0-3]\d\d:){_TIME}"
+    rf"|(?:[a-z]{{3}} +)?{_MONTH} +\d\d? +{_TIME} +\d{{4}}"
+)
 DAY, TIME = re.compile(_DAY, re.I), re.compile(_TIME, re.I)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)", re.I)
 DATE = re.compile(
@@ -131,7 +136,7 @@ class Spelling:
             cell = f"{match[4]}-{month}-{day}{cell[match.end() :]}"
         cell = _COMPACT.sub(r"\1-\2-\3T\4:\5:\6", re.sub(r"(:\d\d|T\d{6}),(?=\d)", r"\1.", cell))
         cell = re.sub(r"(?i)(?<=\d)(st|nd|rd|th)\b", "", cell)
-        cell = re.sub(r"(?i)(?<=\d) *(z|gmt)$", " UTC", cell)
+        cell = re.sub(r"(?i)(?<=\d) *(z$|gmt)", " UTC", _COLON_DAY.sub(r"\1-\2T", cell))
         if zone := re.search(r":[\d.]+( ?([-+]\d\d):?(\d\d)?)$", cell):
             cell = f"{cell[: zone.start(1)]} UTC{zone[2]}:{zone[3] or '00'}"
         return _ISO_LIKE.sub(r"\1-\2-\3 ", cell)

@@ -25,7 +25,10 @@ _TOKEN = re.compile(
     r"|[^ \t]+(?: +[(\[][^()\[\]]*[)\]])*",
     re.I,
 )
-_UNIT = re.compile(r"[(\[].*[)\]]|-*|[mu]?(rad|deg\w*|arcsec|°)(/s\w*)?|s|sec|utc|unitless", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|-*|[mu]?(rad|deg\w*|arcsec|°)(/s\w*)?|s|sec|utc|tai|gps|tt|tdb|unitless", re.I
+)
+_TIME_WORD = re.compile(r"(date|time|epoch|utc|tai|gps|tt|tdb|et|sclk)\b", re.I)
 _LOOSE_SPACE = re.compile(r"(?<!\d)[\xa0\u202f]|[\xa0\u202f](?!\d{3}\b)")
 _PLAIN = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", "\N{ZERO WIDTH SPACE}")
 
@@ -40,6 +43,7 @@ class Table:
     header: Sequence[str]  # empty names where there is none
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
+    preamble: str  # the titles and comments above it
 
     def find(self, name: str) -> int:
         """A column by its name, with or without its unit, or by its number from one."""
@@ -59,6 +63,12 @@ class Table:
 def bare_name(name: str) -> str:
     """In lower case, and without a unit in brackets."""
     return re.sub(r"\s*[(\[](?![\d, ]+[)\]])[^()\[\]]*[)\]]", "", name).strip().casefold()
+
+
+def words_of(name: str) -> list[str]:
+    """In lower case, and divided also where the case changes, as in GPSTime."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", name)
+    return re.findall("[a-z]+", spaced.casefold())
 
 
 def read_tables(blocks: Iterable[str], spelling: cells.Spelling) -> Iterator[Table]:
@@ -124,8 +134,14 @@ def _count_values(row: Sequence[str]) -> int:
     )
 
 
-def _is_damaged_row(row: Sequence[str], width: int) -> bool:
-    return bool(row and re.match(r"[-+]?\d", row[0]) and (width == 1 or _count_values(row)))
+def _is_damaged_row(text: str, delimiter: str | None, width: int) -> bool:
+    row = _split(text, delimiter)
+    if row and re.match(r"[-+]?\d", row[0]) and (width == 1 or _count_values(row)):
+        return True
+    if delimiter in (None, _BLANKS) or text.count(delimiter) < width - 1:
+        return False
+    is_sparse = 2 * sum(map(bool, row)) <= width and not all(map(_UNIT.fullmatch, row))
+    return is_sparse or any(map(cells.is_value, row))
 
 
 @dataclass
@@ -135,6 +151,7 @@ class _Layout:
     header_row: list[str]  # as it stands in the file, where joined files repeat it
     first_line: int
     width: int
+    preamble: str = ""
 
     @staticmethod
     def of(lines: Sequence[_Line], spelling: cells.Spelling) -> "_Layout | None":
@@ -151,7 +168,7 @@ class _Layout:
         full = (2 * _count_values(_split(row.text, chosen)) > values for row in rows)
         first = next(at for at, is_full in enumerate(full) if is_full or at == len(rows) - 1)
         # A garbled or half empty first row must be reported, and not pass for a title.
-        while first and _is_damaged_row(_split(rows[first - 1].text, chosen), width):
+        while first and _is_damaged_row(rows[first - 1].text, chosen, width):
             first -= 1
         layout = _Layout(chosen, [], [], rows[first].number, width)
         layout._read_header([a for a in lines if a.number < layout.first_line], rows[first])
@@ -162,11 +179,11 @@ class _Layout:
             _split(_COMMENT.sub("", line.text, 1).lstrip(" "), self.delimiter) for line in above
         ]
         units = rows.pop() if len(rows) > 1 and self._holds_units(rows[-1], rows[-2]) else []
-        if rows and len(rows[-1]) == 1 < self.width and cells.is_number(first.text):
+        if rows and len(rows[-1]) == 1 < self.width and cells.is_value(first.text):
             self.delimiter, self.width = None, 1  # its comma marks decimals
-        if rows and self.delimiter == _BLANKS and len(rows[-1]) == self.width + 1:
+        if rows and self.delimiter == _BLANKS and len(rows[-1]) > self.width:
             self.header_row = rows[-1]
-            rows[-1] = _without_date(rows[-1])
+            rows[-1] = _with_time_words_joined(rows[-1], self.width)
         # Comments may stand between the header and the data, or the header may be one.
         for index in reversed(range(len(rows))):
             is_comment = bool(_COMMENT.match(above[index].text))
@@ -178,6 +195,7 @@ class _Layout:
                 above = above[:index] if not is_comment else above
             if not is_comment or (self.header and all(_COMMENT.match(a.text) for a in above[-2:])):
                 break
+        self.preamble = "\n".join(line.text for line in above)
         if titles := [line.number for line in above if not _COMMENT.match(line.text)]:
             log.warning("passed over as a title: line %s", listed(titles, 5))
 
@@ -208,14 +226,15 @@ class _Layout:
             return None
         columns = zip(self.header or [""] * width, zip(*rows, strict=True), strict=True)
         names, kept = zip(*_with_dates_joined(columns), strict=True)
-        return Table(names, numbers, kept)
+        return Table(names, numbers, kept, self.preamble)
 
 
-def _without_date(names: list[str]) -> list[str]:
-    """Blanks divide a header's "date time" in two, but not the dates below it."""
-    for at in range(len(names) - 1):
-        if re.fullmatch(r"(?i)date time.*|(time|epoch) (utc|tdb|et)", " ".join(names[at : at + 2])):
-            return names[:at] + names[at + 1 :]
+def _with_time_words_joined(names: list[str], width: int) -> list[str]:
+    """Blanks divide a header's "date time UTC", but not the dates below it."""
+    count = len(names) - width + 1
+    for at in range(width):
+        if all(_TIME_WORD.match(name) for name in names[at : at + count]):
+            return [*names[:at], " ".join(names[at : at + count]), *names[at + count :]]
     return names
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckstream.arrays import Bools, Floats
-from ckstream.errors import CkstreamError
+from ckstream.errors import CkstreamError, listed
 from ckstream.formats.toml import Table
 from ckstream.frames import catalog
 from ckstream.pool import KernelPool
@@ -76,6 +76,11 @@ class Channel:
     @property
     def clock(self) -> Clock:
         """Times that are given as ET or UTC can do without one."""
+        if self._clock is None and self.lacks_data:
+            raise CkstreamError(
+                f"no loaded CK has ID {self.instrument}, and that ID implies no clock; "
+                f"the loaded IDs are {listed(sorted(self.pool.instruments))}"
+            )
         if self._clock is None:
             raise CkstreamError(f"{self.frame} implies no spacecraft clock, so name the clock's ID")
         return self._clock

@@ -25,6 +25,8 @@ class ServiceTable(Table):
 
     def __post_init__(self) -> None:
         split_address(self.http)
+        if not self.roles:
+            raise CkstreamError('roles must have "evaluate", "write" or both')
 
 
 class BrokerTable(Table):

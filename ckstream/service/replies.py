@@ -101,7 +101,9 @@ class Replier:
             return Outgoing([self._rejection(result)], message_id)
         try:
             parts = self._answer(channel, result, result.records, backfill=False)
-        except CkstreamError as error:
+        except Exception as error:  # it would come again after a restart, and stop that too
+            if not isinstance(error, CkstreamError):
+                log.exception("a fault in ckstream, with message %d", result.message.sequence)
             return self.reply(channel, Unreadable(result.message, str(error)))
         if self.table.backfill and (rows := result.records.columns["status"] != 0).any():
             note = Missing.of(result.message, channel.pool.id, rows)

@@ -30,7 +30,9 @@ def write_starter(folder: Path, kernels: Sequence[Path], frame: str | None) -> P
             instrument = channel.pool.catalog.named(channel.frame).id
     load = [_from_folder(kernel, folder) for kernel in kernels] or _IN_ITS_FOLDER
     text = Template(resources.files(__package__).joinpath("starter.toml").read_text()).substitute(
-        load="".join(f"    {_toml(pattern)},\n" for pattern in [*load, "incoming/*.bc"]),
+        load="".join(
+            f"    {_toml(pattern)},\n" for pattern in ["predicts/*.tm", *load, "incoming/*.bc"]
+        ),
         subject=subject,
         instrument=f"instrument = {instrument}" if instrument else "# instrument = -82000",
     )

@@ -55,9 +55,9 @@ def decode_request(subject: str, body: bytes, channel: Channel) -> Request:
 def _decode_telemetry(body: bytes) -> Request:
     fields = _decode_map(body)
     message_id = fields.pop("id", None)
-    if not isinstance(message_id, MessageId) or len(str(message_id)) > MAX_ID_CHARS:
+    if not _can_be_echoed(message_id):
         raise CkstreamError(
-            f"id must be a number, or text within the limit of {MAX_ID_CHARS} characters"
+            f"id must be a 64-bit number, or text within the limit of {MAX_ID_CHARS} characters"
         )
     if isinstance(message_id, str) and not message_id.isascii():
         message_id = message_id.encode(errors="replace").decode()  # JSON allows half a character
@@ -112,6 +112,14 @@ def _decode_map(body: bytes) -> dict[Any, Any]:
     if not isinstance(fields, dict):
         raise CkstreamError('the message must be an object, such as {"sclk": "1/1740467100.128"}')
     return fields
+
+
+def _can_be_echoed(message_id: Any) -> bool:
+    if type(message_id) is int:
+        return -(2**63) <= message_id < 2**64
+    if type(message_id) is str:
+        return len(message_id) <= MAX_ID_CHARS
+    return message_id is None or type(message_id) is float
 
 
 def _nests(container: list[Any] | dict[Any, Any]) -> bool:

@@ -118,9 +118,14 @@ def test_each_form_of_each_version(write, values, keywords):
     assert_allclose([av for _, av, _ in found], AV, rtol=0, atol=1e-14)
 
 
-def test_spin(write):
-    values = np.array([[30, 50, 40 * row * 5, 40] for row in range(12)])
-    write(message(values, attitude_type="SPIN", time_system="TAI"), "--type", 2)
+@pytest.mark.parametrize(("kind", "nutation"), [("SPIN", []), ("SPIN/NUTATION", [0, 1, 0])])
+def test_spin(write, kind, nutation):
+    values = np.array([[30, 50, 40 * row * 5, 40, *nutation] for row in range(12)])
+    text = message(values, attitude_type=kind, time_system="TAI")
+    assert "over half a turn" in write(text).err
+    with pytest.raises(sp.SpiceyError):
+        sp.pxform("J2000", "BUS", sp.str2et("2016-03-24T11:59:26"))
+    write(text, "--type", 2)
     cmat, av = sp.xf2rav(sp.sxform("J2000", "BUS", sp.str2et("2016-03-24T11:59:26")))
     axis = sp.radrec(1, *np.radians([30, 50]))
     assert_allclose(cmat, sp.eul2m(*np.radians([80, 40, 120]), 3, 1, 3), atol=1e-6)
@@ -189,6 +194,6 @@ def test_what_we_write_reads_back_the_same(exported, write, form):
     text = exported(form)
     et = [sp.str2et(line.split()[0]) for line in text.splitlines() if line[:1].isdigit()]
     wanted = [sp.sxform("J2000", "CAMERA", time) for time in et]
-    write(text)
+    assert "attitude of CAMERA, which is not" in write(text).err
     assert_allclose([sp.sxform("J2000", "BUS", time) for time in et], wanted, rtol=0, atol=1e-9)
     assert len(et) == 51

@@ -55,6 +55,8 @@ def test_a_record_a_line_as_cspice_has_it(evaluate):
         ("2015-11-05T12:52:22.316\n2015-309T12:52:31.816Z\n", ()),
         ("UTC\nNov 5, 2015 12:52:22.316\n5 November 2015 12:52:31,816\n", ()),
         ("time (TT)\n2015-11-05 12:53:30.5\n2015-11-05 12:53:40\n", ()),
+        ("Nov 5, 2015 04:52:22.316 PST\n2015-11-05 14:52:31.816 UTC+2\n", ()),
+        ("2015-11-05T12:52:22,316\n2015-11-05T12:52:31,816\n", ("--decimal", "comma")),
         ("GPS\n2015-11-05 12:52:39.316\n2015-11-05 12:52:48.816\n", ()),
     ],
 )
@@ -70,6 +72,11 @@ def test_a_number_is_never_taken_for_one_kind_of_time(evaluate):
     assert (result.status, result.out) == (1, "")
     assert "--time sclk" in result.err
     assert "--time-column" in evaluate("--time", "ticks", stdin=b"2688,5\n").err
+
+
+def test_no_part_of_a_time_is_passed_over(evaluate):
+    assert "--decimal comma" in evaluate(stdin=b"2015-11-05T12:52:22,316\n").err
+    assert "join them" in evaluate(stdin=b"date,hour,minute\n2015-11-05,12,53\n").err
 
 
 def test_a_garbled_line_spoils_only_its_record(evaluate):
@@ -127,7 +134,7 @@ def test_a_frame_with_no_clock_takes_dates(cli, support):
 
 
 def test_csv_holds_the_same_and_write_reads_it(evaluate, cli, support, tmp_path):
-    times = b"1/10.128\n1/20.0\n1/1050.0\n"
+    times = b"1/9999.0\n1/20.0\n1/1050.0\n1/10.128\n"
     found, text = records(evaluate(stdin=times)), evaluate("--format", "csv", stdin=times).out
     rows = list(csv.DictReader(io.StringIO(text)))
     assert [float(rows[1][f"q{n}"]) for n in range(4)] == found[1]["quaternion"]

@@ -88,7 +88,8 @@ def test_diff_of_frames_and_its_exit_status(cli, support, flown, tmp_path):
     kernels = *support, "-k", flown, "-k", write_text(tmp_path / "tilt.tf", tilt)
     within = cli("diff", flown, "tilt", *kernels, "--threshold", "21 urad")
     assert (within.status, "worst 20 urad" in within.out) == (0, True)
-    assert cli("diff", "BUS", "TILT", *kernels, "--threshold", "19 urad").status == 1
+    assert cli("diff", BUS, "TILT", *kernels, "--threshold", "19 urad").status == 1
+    assert "both sides may come from it" in within.err
     later = attitude_kernel(tmp_path / "later.bc", 3000, 4000)
     for pair, reason in (
         ((flown, later), "no time"),

@@ -90,6 +90,26 @@ SAVED_FORMS = {
     "typeset minus": re.sub(",-", ",\N{MINUS SIGN}", table()),
     "named components": table("Time,qx,qy,qz,qw", values=np.roll(Q, -1, axis=1)),
     "other columns": table("utc,temp,q0,q1,q2,q3,flag", values=np.pad(Q, ((0, 0), (1, 1)))),
+    "components with a suffix": table("utc,qx_est,qy_est,qz_est,qw_est", values=Q[:, [1, 2, 3, 0]]),
+    "components in front": table("utc,X_QUAT,Y_QUAT,Z_QUAT,W_QUAT", values=Q[:, [1, 2, 3, 0]]),
+    "a named scalar": table("utc,q1,q2,q3,scalar", values=Q[:, [1, 2, 3, 0]]),
+    "two words for the time": "# UTC "
+    + table("time,qx,qy,qz,qw", values=Q[:, [1, 2, 3, 0]], delimiter=" "),
+    "an empty first row": table("mode,utc,q0,q1,q2,q3", [f"RUN,{t}" for t in ISO]).replace(
+        "\n", f"\nINIT,{ISO[0]},,,,\nnone,,,,,\n", 1
+    ),
+    "other rates": table(
+        "utc,q0,q1,q2,q3,wheel_rate_1,wheel_rate_2,wheel_rate_3", values=np.c_[Q, AV + 99]
+    ),
+    "a position for rates": table(None, values=np.c_[Q, 7000 * CMAT[:, 0]]),
+    "named zone": table(
+        None, [f"{date - timedelta(hours=8)} PST" for date in DATES], delimiter=" "
+    ),
+    "zone in the header": table(
+        "Time (UTC+2),q0,q1,q2,q3", [d + timedelta(hours=2) for d in DATES]
+    ),
+    "colons": dated("%Y:%j:%H:%M:%S.%f"),
+    "year last": dated("%a %b %d %H:%M:%S.%f %Y", delimiter=" "),
     "unsorted": by_row(reversed),
     "repeated": by_row(lambda rows: rows + rows[3:8]),
     "day of year": dated("%Y-%jT%H:%M:%S.%f"),
@@ -148,7 +168,12 @@ def euler(*axes):
             (),
         ),
         (None, euler(3, 1, 3), "euler", ("--euler-axes", "313", "--angle-unit", "deg")),
-        ("t,Roll (°),Pitch (°),Yaw (°)", euler(3, 2, 1)[:, ::-1], "euler", ("--euler-axes", "ZYX")),
+        (
+            "t,Roll Angle (°),sc_pitch (°),HeadingDeg (°)",
+            euler(3, 2, 1)[:, ::-1],
+            "euler",
+            ("--euler-axes", "ZYX"),
+        ),
     ],
 )
 def test_each_way_to_give_attitude(write, error, header, values, style, options):
@@ -170,6 +195,8 @@ def test_each_way_to_give_time(write, ticks, tmp_path, basics):
         ("time", strings, ()),
         ("time", [text[2:] for text in strings], ("--time", "sclk")),
         ("time (TAI)", atomic, ()),
+        ("TimeTAI", atomic, ()),
+        ("time", atomic, ("--time", "tai")),
     ):
         write(table(f"{name},q0,q1,q2,q3", times), "--force", *options)
         oracle.load(*basics)
@@ -203,6 +230,14 @@ def test_rates_count_the_turns_of_a_fast_spinner(write, ticks, tmp_path):
     assert_allclose(sp.ckgpav(BUS, ticks[3] + 999, 0, "J2000")[1], rate, atol=1e-6)
 
 
+def test_a_wild_rate_makes_no_spin_between_rows(write, ticks, tmp_path):
+    rates = AV.copy()
+    rates[10] = -999
+    assert "at 2 steps" in write(table(None, values=np.c_[Q, rates])).err
+    sp.furnsh(str(tmp_path / "out.bc"))
+    assert max(np.linalg.norm(sp.ckgpav(BUS, t + 999, 0, "J2000")[1]) for t in ticks[:25]) < 0.1
+
+
 def test_zero_and_nan_rows_are_skipped_and_reported_by_line(write, error):
     values = Q.copy()
     values[4], values[7, 2] = 0, np.nan
@@ -222,6 +257,13 @@ def test_zero_and_nan_rows_are_skipped_and_reported_by_line(write, error):
         (table("utc,q4,q1,q2,q3"), "--columns"),
         (table(None, values=np.c_[Q, SECONDS]), "--columns"),
         (table(times=[ISO[0], *ISO[:-1]]), "lines 2 and 3 .* --keep"),
+        (table(None, values=np.c_[Q, 1000 * AV]), "--rate-unit"),
+        (table("UTC (from GPS),q0,q1,q2,q3"), "two time systems"),
+        ("# Times are in TAI.\n" + table("time,q0,q1,q2,q3"), "speak of TAI"),
+        (table("JD (TDB),q0,q1,q2,q3", 2457472 + SECONDS / 86400), "not clear what kind"),
+        (table("SCLK (s),q0,q1,q2,q3", SECONDS), "not clear what kind"),
+        (table("utc,east,north,up,real part"), "may be the scalar"),
+        (dated("%F %T.%f CET", delimiter=" "), "CET' is not a date"),
         (f"{ISO[0]};1,000;2,000;3,000;4,000", "--decimal"),
         (table(None, values=np.c_[Q, np.degrees(AV)]), "--rate-unit"),
         (table().replace(ISO[5], "noon"), "line 7: 'noon' is not a date"),
@@ -232,7 +274,7 @@ def test_zero_and_nan_rows_are_skipped_and_reported_by_line(write, error):
         (b"PK\x03\x04....", "save it as CSV"),
         ("1," * 10**6, "not lines of text|limit"),
     ],
-    ids=range(17),
+    ids=range(24),
 )
 def test_what_is_unclear_is_refused_with_its_remedy(write, tmp_path, content, remedy):
     assert re.search(remedy, write(content, status=1).err)

@@ -79,6 +79,24 @@ def test_sparse_late_samples_do_not_override_dense_ones(bench):
     bench.assert_promise()
 
 
+def test_samples_among_earlier_ones_are_warned_of(bench, caplog):
+    bench.add(range(100))
+    bench.add(range(100))
+    assert not [record for record in caplog.records if "earlier" in record.message]
+    bench.add(np.arange(0.001, 99))
+    assert "the earlier attitude still answers between them" in caplog.text
+
+
+def test_the_listing_forgets_a_file_that_was_moved_away(bench):
+    bench.settings = replace(bench.settings, rollover_s=1e-9)
+    old = bench.add([0, 1]).file
+    bench.add([500, 501])
+    old.unlink()
+    bench.settings = replace(bench.settings, rollover_s=1e9)
+    bench.add([502])
+    assert bench.covered_s() == [[500, 502]]
+
+
 def test_segments_and_files_join_without_a_gap(bench):
     bench.add(range(10))
     bench.add(range(10, 20))

@@ -146,13 +146,15 @@ def test_a_bad_timestamp_spoils_only_its_own_record(running, body):
         (b'{"ticks": 1, "et": 2}', "exactly one of"),
         (b'{"tick\\r\\nNats-Msg-Id: x": 1}', "exactly one of"),
         (b'{"id": [], "ticks": 1}', "id must be"),
+        (b'{"id": true, "ticks": 1}', "id must be"),
+        (b'{"id": 18446744073709551616, "ticks": 1}', "id must be"),
         (msgspec.msgpack.encode({"ticks": b"1234567"}), "8-byte doubles"),
         (b'{"ticks": ' + b"[" * 200_000, "limit is a depth of 3"),
         (b"\x81\xa2et" + b"\x91" * 200_000, "limit is a depth of 3"),
         (b'{"ticks": [' + b"1," * 140_000 + b"1]}", "limit is 131072"),
         (b"x" * 1_048_000, "neither JSON nor"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_an_unreadable_message_is_rejected_and_the_stream_goes_on(running, body, reason):
     known = len(running.messages("rejected", "bus"))
@@ -162,6 +164,14 @@ def test_an_unreadable_message_is_rejected_and_the_stream_goes_on(running, body,
     assert reason in rejection.headers["Ckstream-Reason"]
     assert int(rejection.headers["Ckstream-Source"]) == answer.source - 1
     assert rejection.body == body[: 992 << 10]
+
+
+@pytest.mark.parametrize("channel", ["bus", "packed"])
+def test_ids_and_bad_text_at_the_edge_of_what_can_be_encoded(running, channel):
+    for given in (2**64 - 1, -(2**63), 1.5, "é" * 1024):
+        assert running.ask({"id": given, "ticks": 5}, channel).id == given
+    answer = running.ask(b'{"id": "\\ud800", "sclk": "\\udc00"}', channel)
+    assert (answer.id, answer.records[0].status) == ("?", "bad_time")
 
 
 def test_no_timestamps_get_an_answer_with_no_records(running):

@@ -41,6 +41,7 @@ def test_defaults_however_the_file_was_saved(tmp_path, encoding, newline):
         (LEAST + '[service]\nhttp = "9464"', "is not an address"),
         (LEAST + "[broker]\nreplicas = 3", "a broker that has a url"),
         ('[channels.bus]\nframe = "BUS"', "kernels is required"),
+        (LEAST + "[service]\nroles = []", "roles must have"),
         ("[kernels", "not valid TOML"),
     ],
 )
@@ -54,6 +55,7 @@ def test_mistakes_are_named(tmp_path, text, message):
     [
         ('frame = "CAMERA"\n[channels.bus.archive]', "archive.instrument must give the ID"),
         ('frame = "B1950"', "implies no spacecraft clock"),
+        ("instrument = -555", "no loaded CK has ID -555, .* the loaded IDs are"),
         ("instrument = -555000\nclock = -82", "counts in ticks of clock -555"),
     ],
 )

@@ -1,5 +1,6 @@
 """Adding segments to an archive, so that it answers every sample whatever their order."""
 
+import logging
 import re
 import time
 from collections.abc import Mapping
@@ -23,6 +24,8 @@ from ckstream.products.archive.index import Index
 from ckstream.products.channel import Channel
 from ckstream.products.fit import Samples, fit, in_order, verify, within_gap
 from ckstream.time.utc import format_utc
+
+log = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 32 << 20  # each segment rewrites the file, so a large one rolls over early
 
@@ -106,7 +109,15 @@ class Archive:
         samples = in_order(self._last_sample(), batch.found)
         latest = np.hstack([column[-1] for column in samples])
         bridged = within_gap(samples.ticks, channel.clock, settings.max_gap_s)
-        bridged &= ~self._index.any_between(samples.ticks)
+        among_earlier = bridged & self._index.any_between(samples.ticks)
+        if 2 * among_earlier.sum() > max(len(bridged), 20):
+            log.warning(
+                "channel %s: most of %d samples lie among earlier ones, so each covers only its "
+                "own instant, and the earlier attitude still answers between them",
+                settings.name,
+                len(samples.ticks),
+            )
+        bridged &= ~among_earlier
         # The last segment's end is here only to be joined to.
         alone = ~(np.r_[bridged, False] | np.r_[False, bridged])
         keep = ~alone | np.isin(samples.ticks, batch.found.ticks)
@@ -125,7 +136,7 @@ class Archive:
         self._current = _File(Source(path, content), header, [*segments, segment])
         if not segments:
             self._number += 1
-            self._write_listing()
+        self._write_listing()
         count = len(np.unique(batch.found.ticks))
         first, last = samples.ticks[[0, -1]].tolist()
         return Written(path, count, len(intervals.av), first, last, worst)
@@ -189,4 +200,6 @@ class Archive:
             f"The archive of channel {settings.name}, in load order. ckstream rewrites this file."
         )
         content = encode_meta_kernel(comment, settings.files())
-        replace_file(settings.directory / f"{settings.name}.tm", content, settings.private)
+        path = settings.directory / f"{settings.name}.tm"
+        if not path.exists() or path.read_bytes() != content:
+            replace_file(path, content, settings.private)

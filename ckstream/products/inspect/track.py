@@ -1,5 +1,6 @@
 """A CK or a frame that someone has named, as an attitude over time."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from ckstream.rotations.attitude import Attitude
 from ckstream.time.clock import Clock
 from ckstream.time.leapseconds import LeapSeconds
 from ckstream.time.utc import parse_utc
+
+log = logging.getLogger(__name__)
 
 _ROUNDING_S = 1e-6  # of the trip from ticks to ET and back
 _EVEN_TIMES = 100_000
@@ -59,6 +62,12 @@ def open_tracks(
     base = list(read_kernels(support))
     owns = [list(read_kernels([Path(name)])) if _is_file(name) else None for name in names]
     held = [{s.instrument for k in own for s in k.segments} for own in owns if own is not None]
+    if None in owns:
+        loaded = {kernel.path.resolve() for kernel in base if kernel.segments}
+        for kernel in (k for own in owns for k in own or () if k.path.resolve() in loaded):
+            log.warning(
+                "%s is also among the -k kernels, so both sides may come from it", kernel.path
+            )
     shared = set.intersection(*held) if held else set()
     tracks = []
     for name, own in zip(names, owns, strict=True):
@@ -102,6 +111,8 @@ def coverage_rows(
                 raise CkstreamError(f"frame {name} rests on no one CK; name the CKs instead")
             first, last = _bounds(start, stop, leap := track.pool.clocks.leap)
             rows.append((track.label, _meeting(spans, first, last).clip(first, last)))
+    if not any(len(spans) for _, spans in rows):
+        raise CkstreamError("none of them covers any time, or any between --start and --stop")
     return rows, leap
 
 

@@ -6,14 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ckstream.errors import CkstreamError
-from ckstream.formats.table import Table, bare_name
+from ckstream.formats.table import Table, bare_name, words_of
 
 log = logging.getLogger(__name__)
 
 _COMPONENT = re.compile(r"(.*?)_?(scalar|real|\d_?\d|[\dwxyzcsrijk])")
+_INNER_COMPONENT = re.compile(r"((?:\w+_)??(?:q|w)?_?)([0-4wxyzcs])(?:_[a-z]{2,})+")
+_OTHER_RATE = re.compile(r"bias|drift|wheel|rw|err|sig|std|cov|cmd|command|target")
 _UNIT_SUFFIX = re.compile(r"_(m?rad|deg|degrees|radians|arcsec)(_?(per_)?s(ec)?)?$")
 _RATE_STEM = re.compile(r"(^|_)(w|av|ω|omega|rates?|gyro|ang\w*vel\w*|angular_rate)(_|$)")
-_AXIS_OF = {"roll": "X", "pitch": "Y", "yaw": "Z"}
+_SCALAR_WORDS = {"w", "qw", "qc", "qs", "scalar", "real"}
+_AXIS_OF = {"roll": "X", "pitch": "Y", "yaw": "Z", "heading": "Z"}
 
 Group = dict[str, int]  # from a component's name to its column
 
@@ -22,6 +25,12 @@ def quaternion_columns(table: Table, style: str) -> list[int] | None:
     """In the order of `style`: the scalar comes first in "spice", and otherwise last."""
     found = {stem: g for stem, g in _groups(table).items() if len(g) == 4 and "dot" not in stem}
     if not (group := _only(table, found.values(), "--columns")):
+        hints = [at for at, name in enumerate(table.header) if _SCALAR_WORDS & {*words_of(name)}]
+        if hints:  # so the order of the columns cannot simply be taken for the style's
+            raise CkstreamError(
+                f"{table.describe(hints)} may be the scalar; list the quaternion's columns with "
+                f"--columns, in the order of style {style}"
+            )
         return None
     names = list(group)
     for vector in ("xyz", "ijk", "123"):
@@ -51,17 +60,32 @@ def matrix_columns(table: Table) -> list[int] | None:
 
 def euler_columns(table: Table, sequence: str) -> list[int] | None:
     """In the order of the turns."""
-    by_axis = {_AXIS_OF[n]: at for at, n in enumerate(map(_name, table.header)) if n in _AXIS_OF}
+    angles = ((at, words_of(name)) for at, name in enumerate(table.header))
+    named = [
+        (_AXIS_OF[w], at)
+        for at, words in angles
+        for w in words
+        if w in _AXIS_OF and not {"rate", "dot"} & {*words}
+    ]
     axes = sequence.upper().translate(str.maketrans("123", "XYZ"))
-    if len(by_axis) == 3 and set(axes) == set(by_axis):
-        return [by_axis[axis] for axis in axes]
+    if sorted(axis for axis, _ in named) == sorted(axes) == list("XYZ"):
+        return [dict(named)[axis] for axis in axes]
+    if named and sequence:
+        raise CkstreamError(
+            f"it is not clear how {table.describe(at for _, at in named)} go with the axes "
+            f"{sequence}; list the angles with --columns, in the order of the turns"
+        )
     numbered = (g for stem, g in _groups(table).items() if re.match("angle|euler|theta", stem))
     group = _only(table, (g for g in numbered if sorted(g) == list("123")), "--columns")
     return [group[name] for name in sorted(group)] if group else None
 
 
 def rate_columns(table: Table) -> list[int] | None:
-    groups = (g for stem, g in _groups(table).items() if len(g) == 3 and _RATE_STEM.search(stem))
+    groups = (
+        g
+        for stem, g in _groups(table).items()
+        if len(g) == 3 and _RATE_STEM.search(stem) and not _OTHER_RATE.search(stem)
+    )
     group = _only(table, groups, "--rate-columns")
     return [group[name] for name in sorted(group)] if group else None
 
@@ -79,12 +103,15 @@ def _name(heading: str) -> str:
 
 
 def _groups(table: Table) -> dict[str, Group]:
-    """Columns whose names differ only in a last letter or number, by the rest of the name."""
+    """Columns whose names differ only in one letter or number, by the rest of the name."""
     groups: dict[str, Group] = defaultdict(dict)
     for at, name in enumerate(map(_name, table.header)):
-        if match := _COMPONENT.fullmatch(name):
-            group, component = groups[match[1]], match[2].replace("_", "")
+        if match := _INNER_COMPONENT.fullmatch(name) or _COMPONENT.fullmatch(name):
+            stem = name[: match.start(2)].rstrip("_") + name[match.end(2) :]
+            group, component = groups[stem.lstrip("_")], match[2].replace("_", "")
             group[f"{component} again, at {at}" if component in group else component] = at
+    if len(lone := groups.get("", {})) == 1 and len(groups.get("q", ())) == 3:
+        groups["q"] |= lone  # as in q1, q2, q3, scalar
     return groups
 
 

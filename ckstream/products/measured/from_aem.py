@@ -83,8 +83,15 @@ def _read_block(
         times = Timestamps("sclk", list(epochs))
     else:
         times = Timestamps("utc", [f"{epoch.removesuffix('Z')} {system}" for epoch in epochs])
-    has_rates = kind == "SPIN" or (kind[0] != "S" and "/" in kind)
-    series = Series(np.array(block.lines, int), times, quaternion, av if has_rates else None, name)
+    has_rates = kind == "SPIN" or "/" in kind
+    series = Series(
+        np.array(block.lines, int),
+        times,
+        quaternion,
+        av if has_rates else None,
+        name,
+        kind.startswith("SPIN/"),
+    )
     return f"{block.keywords.get('OBJECT_NAME', '')} {start if backwards else end}", series
 
 
@@ -137,11 +144,15 @@ def _find_reference(
         frame.name if frame and not own else None
         for frame, own in zip(frames, on_board, strict=True)
     ]
-    if given and given in known:
-        return known[0] != given, given
     backwards = (on_board[0] and not on_board[1]) or bool(known[1] and not known[0])
+    if given and given in known:
+        backwards = known[0] != given
     stated = end if backwards else start
-    if given and known[backwards]:
+    if body := known[not backwards]:
+        log.warning(
+            "it gives the attitude of %s, which is not the frame of ID %d", body, instrument
+        )
+    if given and known[backwards] not in (None, given):
         raise CkstreamError(f"it is relative to {stated}, not to {given}; leave out --reference")
     if not (name := given or known[backwards]):
         raise CkstreamError(

@@ -1,6 +1,5 @@
 """A table's attitude. Its conventions come from the user or the header, never from a guess."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -10,19 +9,15 @@ from ckstream.arrays import Floats
 from ckstream.errors import CkstreamError
 from ckstream.formats import cells
 from ckstream.formats.table import Table, read_tables
-from ckstream.products.fit import Samples
 from ckstream.products.measured import columns
 from ckstream.products.measured.series import (
     Series,
-    better_reading,
     from_body_rates,
     from_euler_angles,
 )
-from ckstream.products.timestamp_list import TimeColumn
+from ckstream.products.time_column import TimeColumn
 from ckstream.rotations import batch, styles
 from ckstream.units import parse_angle, parse_rate
-
-log = logging.getLogger(__name__)
 
 Style: TypeAlias = Literal["spice", "engineering", "scalar-last", "euler", "matrix"]
 _MATRIX_ERROR = 1e-3  # what three printed decimals leave
@@ -51,7 +46,7 @@ def read_table(text: str, given: Conventions, reference: str) -> Series:
     if (table := next(read_tables([text], given.times.spelling), None)) is None:
         raise CkstreamError("it holds no rows")
     times = given.times
-    if not times.name and not any(table.header) and times.kind in ("ticks", "et", "sclk"):
+    if not times.name and not any(table.header) and times.said in ("ticks", "et", "sclk"):
         times = replace(times, name="1")
     timestamps = times.read(table)
     attitude_at, rates_at = _find_columns(table, given, times.index)
@@ -66,26 +61,6 @@ def read_table(text: str, given: Conventions, reference: str) -> Series:
         named = "body" if "body" in table.header[rates_at[0]].casefold() else "reference"
         av = from_body_rates(quaternion, av) if (given.rate_frame or named) == "body" else av
     return Series(np.array(table.lines), timestamps, quaternion, av, reference)
-
-
-def check_rates(samples: Samples, step_s: Floats, given: Conventions) -> None:
-    """Rates in another unit or frame, or the wrong style, show as a misfit with the attitude."""
-    in_body = from_body_rates(samples.quaternion, samples.av)
-    others = [
-        av * sign * scale
-        for av in (samples.av, in_body)
-        for sign in (1, -1)
-        for scale in (1, np.pi / 180, 180 / np.pi)
-    ]
-    if better_reading(samples, step_s, others) is None:
-        return
-    fault = "the rates do not agree with the changes in attitude"
-    if not (given.rate_unit and given.rate_frame):
-        raise CkstreamError(
-            f"{fault}; check --style, and give both --rate-unit and --rate-frame, "
-            "or --rate-columns none"
-        )
-    log.warning("%s; check --style, --rate-unit and --rate-frame", fault)
 
 
 def _find_columns(

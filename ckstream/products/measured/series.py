@@ -1,7 +1,6 @@
 """Rows of measured attitude, and the checks that make samples of them."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,6 +29,7 @@ class Series:
     quaternion: Floats  # of any length
     av: Floats | None
     reference: str
+    av_is_rough: bool = False  # good only for counting turns
 
     def samples(
         self, clock: Clock, leap: LeapSeconds, keep: Literal["first", "last"] | None
@@ -91,17 +91,3 @@ def from_euler_angles(
 
 def from_body_rates(quaternion: Floats, av: Floats) -> Floats:
     return as_floats(np.einsum("nji,nj->ni", batch.to_matrix(batch.normalised(quaternion)), av))
-
-
-def better_reading(samples: Samples, step_s: Floats, others: Sequence[Floats]) -> int | None:
-    """Which of `others` explains the motion far better than the samples' own rates, if any."""
-
-    def misfit(av: Floats) -> float:
-        turns = (av[:-1] + av[1:]) * (step_s / 2)[:, None]
-        reached = batch.turned(samples.quaternion[:-1], turns)
-        errors = batch.angles_between(reached, samples.quaternion[1:])
-        return float(np.median(known)) if len(known := errors[np.isfinite(errors)]) else 0.0
-
-    misfits = [misfit(av) for av in others]
-    best = int(np.argmin(misfits))
-    return best if 10 * misfits[best] + _SAME_RAD < misfit(samples.av) else None

@@ -25,10 +25,11 @@ from ckstream.formats.text import text_blocks
 from ckstream.pool import KernelPool
 from ckstream.pool.kernel import open_daf, read_kernel
 from ckstream.products.fit import MIN_TOLERANCE_RAD, Samples, fit, verify, within_gap
+from ckstream.products.measured import rates
 from ckstream.products.measured.from_aem import read_aem
-from ckstream.products.measured.from_table import Conventions, check_rates, read_table
+from ckstream.products.measured.from_table import Conventions, read_table
 from ckstream.products.measured.series import Series
-from ckstream.rotations.batch import turned, turns_between
+from ckstream.rotations.batch import turned
 from ckstream.time.utc import format_utc
 from ckstream.units import format_angle
 
@@ -84,15 +85,14 @@ class Writing:
         if not len((samples := series.samples(clock, clocks.leap, self.keep)).ticks):
             return None
         et = clock.to_et(samples.ticks)
-        if series.av is not None and table:
-            check_rates(samples, np.diff(et), table)
-        elif series.av is not None and _contradict_attitude(samples, np.diff(et)):
-            log.warning("the rates do not agree with the changes in attitude, so they are not used")
-            samples = samples._replace(av=np.full_like(samples.av, np.nan))
         max_gap_s = self.max_gap_s or (_TABLE_GAP_S if table else np.inf)
         bridged = within_gap(samples.ticks, clock, max_gap_s)
         if 2 * bridged.sum() < len(bridged):
             log.warning("most rows are over %g s apart, and not joined; see --max-gap", max_gap_s)
+        if series.av is not None:
+            samples, bridged = self._check_rates(
+                samples, np.where(bridged, np.diff(et), np.nan), table
+            )
         first, last = format_utc(et[[0, -1]], clocks.leap, 3)
         head = f"measured {first}", self.instrument, reference.id
         if self.kind == 2:
@@ -100,7 +100,7 @@ class Writing:
             margin_s = _MARGIN_S if series.times.kind in ("utc", "et") else 0.0
             segment = type2_segment(*head, _with_margins(intervals, margin_s))
         else:
-            segment = _type3(head, samples, bridged)
+            segment = _type3(head, samples, bridged, series.av_is_rough)
         written = Source(Path("the segment"), encode_ck("", (), [segment]))
         worst = verify(written, samples, self.tolerance_rad)
         form = f"{len(intervals.av)} intervals of type 2" if self.kind == 2 else "type 3"
@@ -109,6 +109,34 @@ class Writing:
             f"{len(et)} samples relative to {reference.name}, from {first} to {last} UTC with "
             f"{np.count_nonzero(~bridged)} gaps, as {form}, within {format_angle(worst)}",
         )
+
+    def _check_rates(
+        self, samples: Samples, step_s: Floats, table: Conventions | None
+    ) -> tuple[Samples, Bools]:
+        """Without the rates that cannot be right, and which steps may still be joined."""
+        bridged, fault = ~np.isnan(step_s), "the rates do not agree with the changes in attitude"
+        wrong = rates.contradicted(samples, step_s)
+        is_stated = not table or (table.rate_unit and table.rate_frame)
+        if rates.fit_better_otherwise(samples, step_s):
+            if not is_stated:
+                raise CkstreamError(
+                    f"{fault}, and would with another unit, frame or sign; check --style, and "
+                    "give --rate-unit and --rate-frame, or --rate-columns none"
+                )
+            log.warning("%s as well as they would with another unit, frame or sign", fault)
+        if 2 * wrong.sum() > bridged.sum():
+            log.warning("%s, so they are not used", fault)
+            return samples._replace(av=np.full_like(samples.av, np.nan)), bridged
+        # A true rate can change too fast for the rows to show it. That matters only over a turn.
+        long = np.linalg.norm(rates.step_turns(samples.av, step_s), axis=1) > np.pi
+        if (wild := wrong & long).any():
+            log.warning("%s at %d steps, so they are not used there", fault, wild.sum())
+            rows = np.r_[wild, False] | np.r_[False, wild]
+            samples = samples._replace(av=np.where(rows[:, None], np.nan, samples.av))
+        if self.kind == 3 and (long & ~wild).any():
+            log.warning("type 3 cannot join rows that are over half a turn apart; type 2 can")
+            bridged &= wild | ~long
+        return samples, bridged
 
 
 def publish(
@@ -157,23 +185,11 @@ def _whole_text(stream: BufferedIOBase) -> str:
     return "".join(blocks)
 
 
-def _contradict_attitude(samples: Samples, step_s: Floats) -> bool:
-    """Version 1 of the AEM leaves it open what its rates are, and producers differ."""
-    from_attitude = turns_between(samples.quaternion[:-1], samples.quaternion[1:])
-    if not len(step_s):
-        return False
-    mean = from_attitude / step_s[:, None]
-    given = (samples.av[:-1] + samples.av[1:]) / 2
-    slow = np.linalg.norm(given, axis=1) * step_s < 1
-    off = np.linalg.norm(given - mean, axis=1) > 0.3 * np.linalg.norm(mean, axis=1) + 1e-6
-    return bool(2 * np.count_nonzero(slow & off) > len(step_s))
-
-
-def _type3(head: tuple[str, int, int], samples: Samples, bridged: Bools) -> Array:
+def _type3(head: tuple[str, int, int], samples: Samples, bridged: Bools, rough: bool) -> Array:
     ticks, quaternion, av = samples
-    known = np.isfinite(av).all(axis=1)
+    known = np.isfinite(av).all(axis=1) & (not rough)
     if known.any() and not known.all():
-        log.warning("%d rows have no rates, so the segment has none", np.count_nonzero(~known))
+        log.warning("%d rows have no usable rates, so the segment has none", np.sum(~known))
     starts = ticks[np.r_[True, ~bridged]]
     return instance_segment(*head, ticks, quaternion, av if known.all() else None, starts)
 
