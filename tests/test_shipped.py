@@ -13,7 +13,12 @@ from ckstream.service.config import Config
 from ckstream.service.schemas import schema
 
 ROOT = Path(__file__).parents[1]
-KUBERNETES = next(yaml.safe_load_all((ROOT / "deploy/kubernetes/config.yaml").read_text()))["data"]
+MANIFESTS = [
+    manifest
+    for path in ROOT.glob("deploy/kubernetes/*.yaml")
+    for manifest in yaml.safe_load_all(path.read_text())
+]
+(KUBERNETES,) = (manifest["data"] for manifest in MANIFESTS if manifest["kind"] == "ConfigMap")
 SHIPPED = {
     **{
         str(p.relative_to(ROOT)): p.read_text()

@@ -5,7 +5,6 @@ import json
 import logging
 import signal
 import socket
-import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, contextmanager
 from functools import partial
@@ -34,6 +33,7 @@ from ckstream.service.replay import Replays
 from ckstream.service.state import put_written
 from ckstream.service.station import Station, publish_events
 from ckstream.service.trimmer import keep_trimmed
+from ckstream.service.tuning import tune_process
 from ckstream.service.watch import watch_broker
 from ckstream.service.writer import Writer
 
@@ -45,7 +45,7 @@ _QUEUED_EVENTS = 1000
 
 def run(config: Config) -> None:
     """Serve until SIGTERM or SIGINT."""
-    sys.setswitchinterval(0.0002)  # so that a thread's Python code delays no answer for long
+    tune_process()
     try:
         anyio.run(_Service(config).run)
     except* CkstreamError as errors:
