@@ -66,3 +66,5 @@ def start(*, service: bool, as_json: bool = False) -> None:
 
 def finish() -> None:
     _handler.flush()
+    logging.getLogger().removeHandler(_handler)
+    logging.getLogger("ckstream").setLevel(logging.NOTSET)
