@@ -152,6 +152,7 @@ class _Layout:
     first_line: int
     width: int
     preamble: str = ""
+    parts: list[list[int]] | None = None  # for each column that we give, those in the file
 
     @staticmethod
     def of(lines: Sequence[_Line], spelling: cells.Spelling) -> "_Layout | None":
@@ -224,9 +225,14 @@ class _Layout:
             rows.append(row if len(row) == width else row + [""] * (width - len(row)))
         if not rows:
             return None
-        columns = zip(self.header or [""] * width, zip(*rows, strict=True), strict=True)
-        names, kept = zip(*_with_dates_joined(columns), strict=True)
-        return Table(names, numbers, kept, self.preamble)
+        names, columns = self.header or [""] * width, list(zip(*rows, strict=True))
+        self.parts = self.parts or _column_parts(names, columns)
+        return Table(
+            [" ".join(names[at] for at in part).strip() for part in self.parts],
+            numbers,
+            [_joined(*(columns[at] for at in part)) for part in self.parts],
+            self.preamble,
+        )
 
 
 def _with_time_words_joined(names: list[str], width: int) -> list[str]:
@@ -238,16 +244,19 @@ def _with_time_words_joined(names: list[str], width: int) -> list[str]:
     return names
 
 
-def _with_dates_joined(
-    columns: Iterable[tuple[str, Sequence[str]]],
-) -> list[tuple[str, Sequence[str]]]:
-    """A column of days and the times of day beside it become one. Empty margins go."""
-    kept: list[tuple[str, Sequence[str]]] = []
-    for name, column in columns:
-        if kept and cells.TIME.fullmatch(column[0]) and cells.DAY.fullmatch(kept[-1][1][0]):
-            days_name, days = kept.pop()
-            joined = [f"{day} {time or '?'}" for day, time in zip(days, column, strict=True)]
-            kept.append((f"{days_name} {name}".strip(), joined))
-        elif name or any(column):
-            kept.append((name, column))
-    return kept
+def _column_parts(names: Sequence[str], columns: Sequence[Sequence[str]]) -> list[list[int]]:
+    """A column of days and the times of day beside it are one. Empty margins are none."""
+    parts: list[list[int]] = []
+    for at, (name, column) in enumerate(zip(names, columns, strict=True)):
+        first, before = (next(filter(None, each), "") for each in (column, columns[at - 1]))
+        if at and cells.TIME.fullmatch(first) and cells.DAY.fullmatch(before):
+            parts[-1].append(at)
+        elif name or first:
+            parts.append([at])
+    return parts
+
+
+def _joined(column: Sequence[str], times: Sequence[str] | None = None) -> Sequence[str]:
+    if times is None:
+        return column
+    return [f"{day} {time or '?'}" for day, time in zip(column, times, strict=True)]

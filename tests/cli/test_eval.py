@@ -90,6 +90,12 @@ def test_an_empty_cell_is_a_bad_time_and_no_other_column_stands_in(evaluate, res
     assert records(evaluate(stdin=b"id,ticks\n1,\n" + rest))[0]["status"] == "bad_time"
 
 
+def test_the_columns_stay_as_they_were_from_block_to_block(evaluate):
+    """The last line has no end, so it comes as a block of its own."""
+    found = records(evaluate(stdin=b"a,1/10.0,1\nb,1/20.0,2\n,1/30.0,3"))
+    assert [record["ticks"] for record in found] == [2560, 5120, 7680]
+
+
 def test_steps_keep_to_whole_seconds_over_a_leap_second(evaluate):
     span = "--start", "2016-12-31T23:59:59", "--stop", "2017-01-01T00:00:01", "--step", "1s"
     found = records(evaluate(*span, "--fields", "utc"))

@@ -50,6 +50,7 @@ class Series:
             rows[np.argsort(ticks[rows], kind="stable")], ticks, unit, keep
         )
         av = np.full((len(unit), 3), np.nan) if self.av is None else self.av
+        av = np.where(abs(av) < 1e6, av, np.nan)  # a fill value, or infinite
         return Samples(ticks, unit, av).take(rows)
 
     def _report_odd_lengths(self, rows: Ints) -> None:
