@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/ckstream demo
 
 test: .venv/.installed-test
-	$(BIN)/pytest --numprocesses 3
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

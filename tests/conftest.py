@@ -15,6 +15,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The long tests mostly wait, so each worker begins with one and none is left for the end."""
+    names = (
+        "test_kills_at_random_points",
+        "test_a_thousand_reloads_under_load",
+        "test_the_examples_run",
+    )
+    for number, item in enumerate([item for item in items if item.name in names]):
+        items.remove(item)
+        items.insert(number * (len(items) + 1) // len(names) + number, item)
+
+
 @pytest.fixture(autouse=True)
 def _leave_nothing_behind():
     yield

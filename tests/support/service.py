@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -11,6 +12,7 @@ import urllib.error
 import urllib.request
 from contextlib import ExitStack, suppress
 from functools import partial
+from itertools import cycle
 
 import msgspec
 import numpy as np
@@ -23,6 +25,8 @@ from tests.support import kernels, oracle
 from tests.support.kernels import BUS, TICKS_PER_S, segment, write_ck
 
 PATIENCE_S = 90  # only a failing test waits this long
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 12
+_PORTS = cycle(random.sample(range(20_000 + 1000 * _WORKER, 21_000 + 1000 * _WORKER), 1000))
 ARCHIVED = """
 [channels.bus]
 frame = "BUS"
@@ -40,8 +44,13 @@ def wait_for(condition, every_s=0.02):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """One that stays free until it is used, and across restarts.
+
+    So it is below the range that the system hands out, and from this test worker's own share.
+    """
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port := next(_PORTS))):
+            return port
 
 
 def ticks(seconds):
