@@ -3,8 +3,6 @@
 import csv
 import json
 import socket
-import subprocess
-import sys
 import time
 from collections import Counter
 from contextlib import closing
@@ -20,7 +18,7 @@ from ckstream.service.client import read_endpoints
 from ckstream.service.config import split_address
 from tests.conftest import cli, service  # noqa: F401
 from tests.support import kernels, oracle
-from tests.support.service import Service, wait_for
+from tests.support.service import Service, in_background, wait_for
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 
@@ -179,15 +177,9 @@ def test_cassini_from_an_empty_directory_to_an_archive(cli, tmp_path):
     """The commands of docs/your-mission.md, but on ports that are free."""
     assert cli("init", tmp_path / "station", *CASSINI).status == 0
     config = tmp_path / "station" / "ckstream.toml"
-    text = config.read_text().replace('# http = "127.0.0.1:9464"', 'http = "127.0.0.1:0"')
-    config.write_text(text.replace('# listen = "127.0.0.1:4222"', 'listen = "127.0.0.1:0"'))
-    with subprocess.Popen([sys.executable, "-m", "ckstream", "run", config]) as process:
-        try:
-            wait_for((tmp_path / "station" / "state" / "endpoints.json").exists)
-            assert cli("send", config, stdin=b"1/1740467100.128\n1/1740467101.128\n").status == 0
-            (line,) = cli("tail", config, "--from-start", "-n", 1).out.splitlines()
-        finally:
-            process.terminate()
+    with in_background(config):
+        assert cli("send", config, stdin=b"1/1740467100.128\n1/1740467101.128\n").status == 0
+        (line,) = cli("tail", config, "--from-start", "-n", 1).out.splitlines()
     ticks, quaternions = zip(
         *((r["clkout"], r["quaternion"]) for r in json.loads(line)["records"]), strict=True
     )

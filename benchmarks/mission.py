@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ckstream import KernelPool
-from ckstream.formats.daf_writer import encode_daf
+from ckstream.ck.writer import encode_ck
 from ckstream.pool.kernel import open_daf, read_kernels
 from tests.support import kernels
 
@@ -45,9 +45,7 @@ class Mission:
             native.append(kernel.path)
             if kernel.kind == "CK":
                 native[-1] = folder / f"{number}.bc"
-                native[-1].write_bytes(
-                    encode_daf("CK", "", (2, 6), [], open_daf(kernel.source).arrays)
-                )
+                native[-1].write_bytes(encode_ck("", [], open_daf(kernel.source).arrays))
         return Mission(native, instrument, frame)
 
     @cached_property
@@ -56,7 +54,7 @@ class Mission:
 
     @property
     def clock(self):
-        return self.pool.clock(self.pool.clocks.id_for_instrument(self.instrument))
+        return self.pool.clocks.for_instrument(self.instrument)
 
     def ticks(self, count):
         """Sorted, and spread over the coverage. cspyce would raise for one in a gap."""

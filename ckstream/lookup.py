@@ -40,3 +40,8 @@ def merge_spans(spans: Floats) -> Floats:
     reach = np.maximum.accumulate(spans[:, 1])
     breaks = spans[1:, 0] > reach[:-1]
     return np.column_stack([spans[np.r_[True, breaks], 0], reach[np.r_[breaks, True]]])
+
+
+def gaps_between(spans: Floats) -> Floats:
+    """(n - 1, 2), for spans that are in order and apart."""
+    return spans.ravel()[1:-1].reshape(-1, 2)

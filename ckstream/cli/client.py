@@ -42,14 +42,16 @@ def send(
     times = options.time_column(time, time_column, decimal, date_order)
     with opened(file) as stream, Client.open(config) as client, progress("sending") as advance:
         try:
-            for block in packet_blocks(stream) if packets else ():
-                if not (whole := len(packet_bounds(block)) - 1):
-                    raise CkstreamError(f"after packet {count}: {why_not_whole(block)}")
-                client.send("packets", name, [block])
-                advance(count := count + whole)
-            for timestamps in () if packets else read_timestamps(stream, times):
-                client.send("telemetry", name, encode_requests(timestamps, batch))
-                advance(count := count + len(timestamps))
+            if packets:
+                for block in packet_blocks(stream):
+                    if not (whole := len(packet_bounds(block)) - 1):
+                        raise CkstreamError(f"after packet {count}: {why_not_whole(block)}")
+                    client.send("packets", name, [block])
+                    advance(count := count + whole)
+            else:
+                for timestamps in read_timestamps(stream, times):
+                    client.send("telemetry", name, encode_requests(timestamps, batch))
+                    advance(count := count + len(timestamps))
         finally:
             things = "packets" if packets else "timestamps"
             print(f"sent {count} {things} to channel {name}", file=sys.stderr)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ckstream.errors import CkstreamError, quoted
+from ckstream.formats.atomic import replace_file
 from ckstream.formats.text_kernel import Assignment
 from ckstream.formats.variables import Variables
 
@@ -41,6 +42,15 @@ def encode_meta_kernel(comment: str, paths: Sequence[Path]) -> bytes:
         pieces = [name[i : i + width].replace("'", "''") for i in range(0, len(name), width)]
         lines.append("KERNELS_TO_LOAD += ( '" + "+'\n                     '".join(pieces) + "' )")
     return "\n".join([*lines, "", "\\begintext", ""]).encode()
+
+
+def update_meta_kernel(
+    path: Path, comment: str, paths: Sequence[Path], staging: Path | None = None
+) -> None:
+    """One that is already right is left alone, so that whoever watches it does not reload."""
+    content = encode_meta_kernel(comment, paths)
+    if not path.exists() or path.read_bytes() != content:
+        replace_file(path, content, staging)
 
 
 def check_listable(path: str) -> None:

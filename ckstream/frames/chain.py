@@ -112,7 +112,7 @@ class Chain:
         if found.kind == catalog.CK and found.class_id in self._context.instruments:
             clocks = self._context.clocks
             try:
-                clocks[clocks.id_for_instrument(found.class_id)].from_et(et)
+                clocks.for_instrument(found.class_id).from_et(et)
             except CkstreamError as error:
                 return error
         lack, code = _LACKS[found.kind]

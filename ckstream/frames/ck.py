@@ -13,7 +13,7 @@ def ck_link(frame: Frame, context: Context) -> Varying:
     instrument = context.instruments.get(frame.class_id)
     if instrument is None:
         return lambda et, need_av: (Attitude.missing(len(et), Status.OUTSIDE), 0)
-    clock = context.clocks[context.clocks.id_for_instrument(frame.class_id)]
+    clock = context.clocks.for_instrument(frame.class_id)
 
     def step(et: Floats, need_av: bool) -> Step:
         pointing, parents = instrument.search(clock.from_et(et, strict=False), 0.0, need_av)

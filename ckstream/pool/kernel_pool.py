@@ -203,7 +203,7 @@ class KernelPool:
             if self.chain.fixed_ancestors(frame)[-1] == self.chain.fixed_ancestors(ref)[-1]:
                 et: Floats = np.zeros(1)  # any time will do, so no clock is needed
             else:
-                clock = self.clocks[self.clocks.id_for_instrument(inst)]
+                clock = self.clocks.for_instrument(inst)
                 et = clock.to_et(pointing.clkout[rows], strict=False)
                 _lose(pointing, rows[np.isnan(et)], Status.BAD_TIME)
                 rows, et = rows[~np.isnan(et)], et[~np.isnan(et)]

@@ -105,7 +105,7 @@ class Channel:
             return None
         if self.lacks_data:
             return np.empty((0, 2))
-        clock = self.pool.clock(self.pool.clocks.id_for_instrument(self.instrument))
+        clock = self.pool.clocks.for_instrument(self.instrument)
         ticks = np.clip(self.pool.coverage(self.instrument), *clock.span_ticks)
         return clock.to_et(ticks.ravel()).reshape(-1, 2)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ckstream.errors import CkstreamError, printable
 from ckstream.formats.aem import aem_block, aem_header
+from ckstream.lookup import gaps_between
 from ckstream.products.channel import Channel
 from ckstream.products.records import SHAPES, Record, Records
 from ckstream.rotations import batch, styles
@@ -81,7 +82,7 @@ def _aem(batches: list[Records], channel: Channel, version: int) -> Iterator[str
     et, found = columns["et"], columns["status"] == 0
     if channel.query.tolerance_ticks:  # the attitude holds for the time that was answered
         et[found] = channel.clock.to_et(columns["clkout"][found])
-    missed = np.sort(et[~found])
+    missed = et[~found]
     if len(missed):
         log.warning("%d timestamps have no attitude, and are left out", len(missed))
     rows = np.flatnonzero(found)
@@ -97,7 +98,7 @@ def _aem(batches: list[Records], channel: Channel, version: int) -> Iterator[str
     values = np.hstack([styles.from_spice(part, "engineering") for part in parts])
     epochs, template = format_utc(et, channel.pool.clocks.leap), "%s" + " % .15e" * values.shape[1]
     spans = channel.coverage_et
-    gap_middles = np.empty(0) if spans is None else (spans[1:, 0] + spans[:-1, 1]) / 2
+    gap_middles = np.empty(0) if spans is None else gaps_between(spans).mean(axis=1)
     breaks = np.searchsorted(et, np.r_[missed, gap_middles])
     yield aem_header(version)
     for first, end in pairwise(np.unique(np.r_[0, breaks, len(et)]).tolist()):

@@ -23,7 +23,7 @@ from ckstream.rotations.single import Vector, quaternion_in, vector_in
 from ckstream.time.clock import Clock
 from ckstream.units import format_angle
 
-MIN_TOLERANCE_RAD = 1e-9
+_MIN_TOLERANCE_RAD = 1e-9
 _ROUNDING_S = 1e-6  # of a difference of two ETs
 _SEAM_RAD = 1e-10
 _LENGTH_RESOLUTION = 64  # an interval may be this fraction shorter than it could be
@@ -69,6 +69,16 @@ def within_gap(ticks: Floats, clock: Clock, max_gap_s: float) -> Bools:
     return np.less_equal(np.fmax(by_rate, by_et), max_gap_s + _ROUNDING_S)
 
 
+def step_turns(av: Floats, step_s: Floats) -> Floats:
+    """The turn from each sample to the next, going by their rates."""
+    return (av[:-1] + av[1:]) * (step_s / 2)[:, None]
+
+
+def check_tolerance(tolerance_rad: float) -> None:
+    if tolerance_rad < _MIN_TOLERANCE_RAD:
+        raise CkstreamError("the tolerance must be at least 1 nrad, to leave room for rounding")
+
+
 def fit(
     samples: Samples,
     bridged: Bools,
@@ -86,7 +96,7 @@ def fit(
     av = np.where(np.isfinite(samples.av), samples.av, 0.0)
     seconds_per_tick = clock.seconds_per_tick(ticks)
     step_s = np.diff(ticks) * seconds_per_tick[:-1]
-    expected = (av[:-1] + av[1:]) * (step_s / 2)[:, None]
+    expected = step_turns(av, step_s)
     tolerance = float(tolerance_rad), _SEAM_RAD if continuous else float(tolerance_rad)
     first, last, turn = _fit(ticks, quaternion, expected, bridged, tolerance)
     lone = first == last

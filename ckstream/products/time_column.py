@@ -83,11 +83,9 @@ class TimeColumn:
         if self.said:
             is_dated = self.said in _SYSTEMS and (content == "utc" or self.said != "et")
             return "utc" if is_dated else _KIND_WORDS[self.said]
-        if (
-            kind := named
-            if content and named in ("utc", "sclk") and _is_both(table, index)
-            else content or named
-        ):
+        if content and named in ("utc", "sclk") and _is_both(table, index):
+            return named
+        if kind := content or named:
             return kind
         raise CkstreamError(
             f"line {table.lines[0]}: it is not clear what kind of time "

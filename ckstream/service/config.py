@@ -14,7 +14,7 @@ from ckstream.pool import KernelPool
 from ckstream.pool.patterns import Kernels, expand, would_match
 from ckstream.products.archive.archive import Settings
 from ckstream.products.channel import Channel, NaifId, Query
-from ckstream.products.fit import MIN_TOLERANCE_RAD
+from ckstream.products.fit import check_tolerance
 from ckstream.products.packets import PacketFormat
 
 
@@ -70,8 +70,7 @@ class ArchiveTable(Table):
     max_gap: Duration = Duration(30)
 
     def __post_init__(self) -> None:
-        if self.tolerance < MIN_TOLERANCE_RAD:
-            raise CkstreamError("the tolerance must be at least 1 nrad, to leave room for rounding")
+        check_tolerance(self.tolerance)
 
 
 class PacketsTable(PacketFormat, kw_only=True, dict=True):

@@ -64,7 +64,7 @@ def ckcov(
     bounds = np.maximum(np.vstack([np.empty((0, 2)), *parts]) + np.array([-tol, tol]), 0).ravel()
     if timsys == "TDB" and len(bounds):
         clocks = pool().clocks
-        bounds = clocks[clocks.id_for_instrument(idcode)].to_et(bounds)
+        bounds = clocks.for_instrument(idcode).to_et(bounds)
     window = _own(cover)
     window[:] = merge_spans(np.r_[window, bounds].reshape(-1, 2)).ravel().tolist()
     return window

@@ -29,6 +29,9 @@ class Clocks:
             self._clocks[clock_id] = self._read(clock_id)
         return self._clocks[clock_id]
 
+    def for_instrument(self, instrument: int) -> Clock:
+        return self[self.id_for_instrument(instrument)]
+
     def id_for_instrument(self, instrument: int) -> int:
         """The clock whose ticks an instrument's CK segments use: `ckmeta`."""
         return instrument_setting(self._variables, instrument, "SCLK")

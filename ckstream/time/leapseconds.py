@@ -39,6 +39,8 @@ class LeapSeconds:
         self._first_days = np.round((table[1::2] + _NOON_S) / DAY_S).astype(np.int64)
         # TAI - UTC before the first of those days, and then from each of them on.
         self._offsets_s = np.r_[table[0] - 1, table[::2]]
+        # Counting from the last day beside a leap second rounds as SPICE does, to the last bit.
+        self._anchors = np.column_stack([self._first_days - 1, self._first_days]).ravel()
 
     def tdt_to_et(self, tdt: Floats) -> Floats:
         return _tdt_to_tdb(tdt, self._orbit)
@@ -51,9 +53,7 @@ class LeapSeconds:
 
     def utc_to_et(self, day: Ints, seconds: Floats) -> Floats:
         """From days since 2000-01-01 and seconds into them."""
-        # Counting from the last day beside a leap second rounds as SPICE does, to the last bit.
-        anchors = np.column_stack([self._first_days - 1, self._first_days]).ravel()
-        anchor = anchors[np.searchsorted(anchors[1:], day, "right")]
+        anchor = self._anchors[np.searchsorted(self._anchors[1:], day, "right")]
         tai = (anchor * DAY_S - _NOON_S + self._offset_s(day)) + ((day - anchor) * DAY_S + seconds)
         return self.tdt_to_et(tai + self._tdt_minus_tai_s)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import signal
 import socket
 import subprocess
@@ -10,7 +11,7 @@ import sys
 import time
 import urllib.error
 import urllib.request
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import cycle
 
@@ -69,6 +70,22 @@ def write_mission(folder):
     folder.mkdir(parents=True)
     (folder / "leap.tls").write_bytes(kernels.write_basics(folder)[0].read_bytes())
     attitude_kernel(folder / "1.bc", gap_s=(1000, 1100))
+
+
+@contextmanager
+def in_background(config_file):
+    """On free ports, so that tests do not meet each other or a real service."""
+    text = re.sub(
+        r'(?m)^# (http|listen) = "127.0.0.1:\d+"', r'\1 = "127.0.0.1:0"', config_file.read_text()
+    )
+    config_file.write_text(text)
+    with subprocess.Popen([sys.executable, "-m", "ckstream", "run", config_file]) as process:
+        try:
+            wait_for((config_file.parent / "state" / "endpoints.json").exists)
+            yield
+        finally:
+            process.terminate()
+    assert process.returncode == 0
 
 
 class Service:

@@ -15,7 +15,7 @@ from ckstream.ck.writer import encode_ck, type2_segment
 from ckstream.errors import CkstreamError, located
 from ckstream.formats.atomic import replace_file
 from ckstream.formats.daf import Array, Daf
-from ckstream.formats.meta_kernel import check_listable, encode_meta_kernel
+from ckstream.formats.meta_kernel import check_listable, update_meta_kernel
 from ckstream.formats.source import Source
 from ckstream.lookup import merge_spans
 from ckstream.pool.kernel import read_kernel
@@ -199,7 +199,5 @@ class Archive:
         comment = (
             f"The archive of channel {settings.name}, in load order. ckstream rewrites this file."
         )
-        content = encode_meta_kernel(comment, settings.files())
         path = settings.directory / f"{settings.name}.tm"
-        if not path.exists() or path.read_bytes() != content:
-            replace_file(path, content, settings.private)
+        update_meta_kernel(path, comment, settings.files(), settings.private)

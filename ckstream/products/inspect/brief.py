@@ -11,7 +11,7 @@ import numpy as np
 from ckstream.arrays import Floats
 from ckstream.ck.segment import Segment
 from ckstream.errors import CkstreamError, listed, located
-from ckstream.lookup import merge_spans
+from ckstream.lookup import gaps_between, merge_spans
 from ckstream.pool import KernelPool
 from ckstream.pool.kernel import open_daf, read_kernels
 from ckstream.time.clock import Clock
@@ -107,7 +107,7 @@ def _of_id(pool: KernelPool, number: int, segments: list[tuple[str, Segment]]) -
     clock_id = pool.clocks.id_for_instrument(number)
     clock = pool.clock(clock_id) if clock_id in pool.clocks else None
     covered = [segment.coverage() for _, segment in segments]
-    gaps = [spans.ravel()[1:-1].reshape(-1, 2) for spans in covered]
+    gaps = map(gaps_between, covered)
     described = _spans(np.array([segment.array.doubles for _, segment in segments]), clock, pool)
     briefs = [
         SegmentBrief(

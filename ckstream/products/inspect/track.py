@@ -14,7 +14,6 @@ from ckstream.pool import KernelPool
 from ckstream.pool.kernel import Kernel, read_kernels
 from ckstream.products.channel import Channel, Query
 from ckstream.rotations.attitude import Attitude
-from ckstream.time.clock import Clock
 from ckstream.time.leapseconds import LeapSeconds
 from ckstream.time.utc import parse_utc
 
@@ -41,8 +40,9 @@ class Track:
         pool, subject = self.pool, self.subject
         if isinstance(subject, str):
             return pool.orientation(subject, et, self.reference, need_av)
-        ticks = self._clock(subject).from_et(et, strict=False)
-        slack = _ROUNDING_S / float(self._clock(subject).seconds_per_tick(0.0)[0])
+        clock = pool.clocks.for_instrument(subject)
+        ticks = clock.from_et(et, strict=False)
+        slack = _ROUNDING_S / float(clock.seconds_per_tick(0.0)[0])
         return pool.pointing(subject, ticks, self.reference, slack, need_av)
 
     def coverage(self) -> Floats | None:
@@ -50,9 +50,6 @@ class Track:
         key = "frame" if isinstance(self.subject, str) else "instrument"
         query = Query(reference=self.reference, **{key: self.subject})  # type: ignore[arg-type]
         return Channel(query, self.pool).coverage_et
-
-    def _clock(self, instrument: int) -> Clock:
-        return self.pool.clock(self.pool.clocks.id_for_instrument(instrument))
 
 
 def open_tracks(

@@ -7,7 +7,7 @@ between rows, while it stayed right at each of them.
 import numpy as np
 
 from ckstream.arrays import Bools, Floats
-from ckstream.products.fit import Samples
+from ckstream.products.fit import Samples, step_turns
 from ckstream.products.measured.series import from_body_rates
 from ckstream.rotations.batch import angles_between, turned
 
@@ -15,10 +15,6 @@ _NOISE_RAD = 1e-3
 _LARGEST_MISS_RAD = 0.5
 # From deg/s, mrad/s, mdeg/s, deg/min, deg/h and rpm; and rad/s that was taken for deg/s.
 _UNIT_SLIPS = 1e-3, *np.radians([1, 1e-3, 1 / 60, 1 / 3600, 6]), np.degrees(1)
-
-
-def step_turns(av: Floats, step_s: Floats) -> Floats:
-    return (av[:-1] + av[1:]) * (step_s / 2)[:, None]
 
 
 def contradicted(samples: Samples, step_s: Floats) -> Bools:

@@ -24,7 +24,7 @@ from ckstream.formats.source import Source
 from ckstream.formats.text import text_blocks
 from ckstream.pool import KernelPool
 from ckstream.pool.kernel import open_daf, read_kernel
-from ckstream.products.fit import MIN_TOLERANCE_RAD, Samples, fit, verify, within_gap
+from ckstream.products.fit import Samples, check_tolerance, fit, step_turns, verify, within_gap
 from ckstream.products.measured import rates
 from ckstream.products.measured.from_aem import read_aem
 from ckstream.products.measured.from_table import Conventions, read_table
@@ -56,8 +56,7 @@ class Writing:
     keep: Literal["first", "last"] | None
 
     def segments(self, stream: BufferedIOBase, given: Conventions) -> list[Made]:
-        if self.tolerance_rad < MIN_TOLERANCE_RAD:
-            raise CkstreamError("the tolerance must be at least 1 nrad, to leave room for rounding")
+        check_tolerance(self.tolerance_rad)
         if is_aem(text := _whole_text(stream)):
             if given.style:
                 log.warning("--style is ignored, as an AEM states its own conventions")
@@ -80,7 +79,7 @@ class Writing:
 
     def _segment(self, series: Series, table: Conventions | None) -> Made | None:
         clocks = self.pool.clocks
-        clock = clocks[clocks.id_for_instrument(self.instrument)]
+        clock = clocks.for_instrument(self.instrument)
         reference = self.pool.catalog.named(series.reference)
         if not len((samples := series.samples(clock, clocks.leap, self.keep)).ticks):
             return None
@@ -128,7 +127,7 @@ class Writing:
             log.warning("%s, so they are not used", fault)
             return samples._replace(av=np.full_like(samples.av, np.nan)), bridged
         # A true rate can change too fast for the rows to show it. That matters only over a turn.
-        long = np.linalg.norm(rates.step_turns(samples.av, step_s), axis=1) > np.pi
+        long = np.linalg.norm(step_turns(samples.av, step_s), axis=1) > np.pi
         if (wild := wrong & long).any():
             log.warning("%s at %d steps, so they are not used there", fault, wild.sum())
             rows = np.r_[wild, False] | np.r_[False, wild]

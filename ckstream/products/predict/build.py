@@ -74,7 +74,7 @@ class Predictor:
                     )
         with blamed_on(MissingDataError):
             self._pool = pool = KernelPool.load(expand(plan.kernels.load, folder))
-            self._clock = pool.clock(pool.clocks.id_for_instrument(self._table.instrument))
+            self._clock = pool.clocks.for_instrument(self._table.instrument)
             self._leap = pool.clocks.leap
         with blamed_on(BadPlanError, str(plan_file)):
             self._reference = pool.catalog.named(self._table.reference)

@@ -101,5 +101,5 @@ class Follow(Mode):
             return pool.orientation(subject, et, self.reference, need_av)
         if subject not in pool.instruments:
             return Attitude.missing(len(et), Status.OUTSIDE)
-        ticks = pool.clock(pool.clocks.id_for_instrument(subject)).from_et(et, strict=False)
+        ticks = pool.clocks.for_instrument(subject).from_et(et, strict=False)
         return pool.pointing(subject, ticks, self.reference, 0.0, need_av)

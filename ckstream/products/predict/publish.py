@@ -9,7 +9,7 @@ from ckstream.errors import CkstreamError, located
 from ckstream.formats.atomic import replace_file
 from ckstream.formats.dates import parse_date
 from ckstream.formats.lock import try_lock
-from ckstream.formats.meta_kernel import check_listable, encode_meta_kernel, listed_kernels
+from ckstream.formats.meta_kernel import check_listable, listed_kernels, update_meta_kernel
 from ckstream.pool.kernel import read_kernel
 
 
@@ -61,11 +61,8 @@ class Shelf:
             places = listed_kernels(read_kernel(self._listing).assignments, self._directory)
             order = {place[0].name: number for number, place in enumerate(places)}
         paths = sorted(paths, key=lambda path: order.get(path.name, len(order)))
-        content = encode_meta_kernel(
-            "The latest version of each predict. ckstream rewrites this file.", paths
-        )
-        if not self._listing.exists() or self._listing.read_bytes() != content:
-            replace_file(self._listing, content)
+        comment = "The latest version of each predict. ckstream rewrites this file."
+        update_meta_kernel(self._listing, comment, paths)
 
 
 def _span_name(start_utc: str, stop_utc: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from ckstream.arrays import Floats
 from ckstream.errors import printable
 from ckstream.formats.dates import DAY_S, day_number
+from ckstream.lookup import gaps_between
 from ckstream.products.channel import Channel
 from ckstream.rotations.attitude import STATUS_NAMES
 from ckstream.rotations.batch import make_signs_continuous
@@ -136,7 +137,7 @@ def _health(
 def _coverage(channel: Channel, activity: Activity) -> dict[str, Any] | None:
     if (spans := channel.coverage_et) is None:
         return None
-    gaps = spans.ravel()[1:-1].reshape(-1, 2)
+    gaps = gaps_between(spans)
     shown = gaps[np.sort(np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")[:_MAX_GAPS])]
 
     def described(span: Floats) -> dict[str, Any]:
