@@ -56,7 +56,8 @@ def test_a_comment_cannot_drive_the_terminal(cli, tmp_path):
 
 def test_diff_agrees_with_cspice(cli, support, flown, tmp_path):
     other = attitude_kernel(tmp_path / "other.bc", 502, 3000)
-    times = np.r_[502:1000.1:0.125, 1100:2000.1:0.125]
+    # The difference is a sawtooth of 2 s, so its RMS needs a fine grid.
+    times = np.r_[502:1000.01:0.03125, 1100:2000.01:0.03125]
 
     def ask():
         return [sp.ckgpav(BUS, tick, 0, "J2000")[:2] for tick in ticks(times)]
@@ -70,7 +71,7 @@ def test_diff_agrees_with_cspice(cli, support, flown, tmp_path):
     assert found["covered_s"] == pytest.approx(1398, abs=0.1)
     for key, wanted in (("angle_rad", angles), ("rate_rad_s", rates)):
         assert found[key]["worst"] == pytest.approx(wanted.max(), rel=1e-6)
-        assert found[key]["rms"] == pytest.approx(np.sqrt(np.mean(wanted**2)), rel=1e-2)
+        assert found[key]["rms"] == pytest.approx(np.sqrt(np.mean(wanted**2)), rel=1e-3)
         assert found[key]["worst_et"] == pytest.approx(5e8 + times[wanted.argmax()], abs=0.5)
 
 
