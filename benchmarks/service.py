@@ -68,7 +68,7 @@ def run(mission, folder):
         "M/s",
         least=0.5,
     )
-    limit_row("Peak resident memory, with a backlog of five million", peak, "MB", most=400)
+    limit_row("Peak resident memory, over five million timestamps", peak, "MB", most=400)
     ours, theirs, _ = _both(mission, folder / "singles", "json", _throughput, singles, 256)
     ratio_row("One JSON timestamp a message", ours, theirs, "/s", least=0.7)
     paced = singles[: RATE * LATENCY_S]

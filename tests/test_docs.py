@@ -4,18 +4,16 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from os import environ
 from pathlib import Path
 
 import pytest
 
 from ckstream import spice
-from ckstream.demo.mission import PASS_START_S
-from ckstream.formats.meta_kernel import encode_meta_kernel
 from ckstream.service import config
 from ckstream.service.schemas import schema
-from tests.support.service import wait_for
+from tests.support.service import in_background
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -28,22 +26,6 @@ def shell(command, folder):
         ["bash", "-ec", command], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True
     )
     assert done.returncode == 0, f"{command}\n{done.stderr}"
-
-
-@contextmanager
-def in_background(config_file):
-    """On free ports, so that tests do not meet each other or a real service."""
-    text = re.sub(
-        r'(?m)^# (http|listen) = "127.0.0.1:\d+"', r'\1 = "127.0.0.1:0"', config_file.read_text()
-    )
-    config_file.write_text(text)
-    with subprocess.Popen([sys.executable, "-m", "ckstream", "run", config_file]) as process:
-        try:
-            wait_for((config_file.parent / "state" / "endpoints.json").exists)
-            yield
-        finally:
-            process.terminate()
-    assert process.returncode == 0
 
 
 def run_page(text, folder):
@@ -68,10 +50,8 @@ def test_the_examples_run(tmp_path):
     shell("ckstream demo", tmp_path)
     (tmp_path / "config").mkdir()
     shutil.copy(ROOT / "config" / "plan.toml", tmp_path / "config")
-    kernels = sorted((tmp_path / "demo" / "kernels").rglob("*.*"))
-    (tmp_path / "mission.tm").write_bytes(encode_meta_kernel("", kernels))
-    (tmp_path / "times.txt").write_text("".join(f"1/{PASS_START_S + n}.128\n" for n in range(9)))
-    for path in PAGES.values():
+    # That page makes the files that the others use.
+    for path in sorted(PAGES.values(), key=lambda path: path.name != "commands.md"):
         run_page(path.read_text(), tmp_path)
     assert (tmp_path / "station" / "archive" / "bus.tm").exists()
 

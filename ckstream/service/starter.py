@@ -1,4 +1,4 @@
-"""A first configuration, with every setting shown and explained."""
+"""A first configuration, with the usual settings shown and explained."""
 
 import json
 import os
